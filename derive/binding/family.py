@@ -10,10 +10,10 @@ from typing import Any, ClassVar, Protocol, TypeVar
 
 import sympy as sp
 
-from derive.probability.journal import Entry, derived, require
+from derive.probability.journal import Entry, Move, derived, record, recording, require
 from derive.probability.variables import Count, NotOffered, Time, Variable
 from derive.syntax.messages import quoted
-from derive.syntax.tree import Tree
+from derive.syntax.tree import Index, Name, Tree, Value
 from derive.syntax.vocabulary import Quantity, declare
 from numeric.runtime.errors import BadInput, MissingValue, NoFormula
 from numeric.symbolic.evaluation import evaluate
@@ -97,7 +97,8 @@ def offers(kind: type[Variable] | None = None, symbol: str = "", meaning: str = 
 def _checked(method: Callable[..., Any], name: str, kind: type[Variable] | None) -> Callable[..., Any]:
     @functools.wraps(method)
     def named(family: Family, *index: sp.Expr) -> Any:
-        value = method(family, *index)
+        with recording() as entries:
+            value = method(family, *index)
         if isinstance(value, Variable) != (kind is not None):
             raise BadInput(f"{name} is offered as {kind.__name__ if kind else 'a number'}, and gives {quoted(value)}")
         if kind in (Count, Time) and value.discrete != kind.discrete:
@@ -106,9 +107,21 @@ def _checked(method: Callable[..., Any], name: str, kind: type[Variable] | None)
             )
         if isinstance(value, Variable) and "name" not in vars(value):
             value.name = name + (f"[{', '.join(map(str, index))}]" if index else "")
-        return value if kind else sp.S(value) if isinstance(value, int) else value
+        value = value if kind else sp.S(value) if isinstance(value, int) else value
+        record(*_with_outcome(entries, Index(Name(name), tuple(map(Value, index))) if index else Name(name), value))
+        return value
 
     return named
+
+
+def _with_outcome(entries: list[Entry], quantity: Tree, value: Any) -> list[Entry]:
+    """The reasons that have no equation become one last step, which states what the quantity came to."""
+    reasons = [x for x in entries if isinstance(x, Move) and x.equations is None]
+    if not reasons or (isinstance(value, Variable) and not value.has_transform):
+        return entries
+    sides = value.transform_equation if isinstance(value, Variable) else lambda: (quantity, value)
+    outcome = Move(" ".join(dict.fromkeys(x.reason for x in reasons)), lambda: [sides()])
+    return [*(x for x in entries if x not in reasons), outcome]
 
 
 def as_float(value: sp.Expr | float) -> float:

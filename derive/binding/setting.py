@@ -11,12 +11,13 @@ import sympy as sp
 from derive.binding.family import Blueprint, Family, Offer
 from derive.binding.interpreter import Interpreter, first_offered
 from derive.binding.parameters import ASSUMPTIONS, GENERIC_SYMBOL, Layers, Values, item
+from derive.probability.indices import AnyIndex
 from derive.probability.journal import Entry, record, recording
 from derive.probability.variables import NotOffered, Variable
 from derive.syntax.messages import quoted, suggestion
 from derive.syntax.tree import Call, Index, Name, Tree, Verb, names, owner_name
 from derive.syntax.values import unparse
-from derive.syntax.vocabulary import QUANTITIES, transform_symbol
+from derive.syntax.vocabulary import QUANTITIES, symbol, transform_symbol
 from numeric.runtime.errors import BadInput, DeriveError
 from numeric.runtime.threads import cached_property
 
@@ -49,13 +50,23 @@ class Setting:
     def __reduce__(self) -> tuple[Any, ...]:
         return Setting, (self.blueprint, self.layers)
 
+    @cached_property
+    def printed_names(self) -> dict[str, str]:
+        """A time or a count that is named by a word prints as T or N, with that word for a subscript."""
+        laws = (
+            p for p in self.parameters.values() if p.kind in ("time", "count") and symbol(p.name).startswith(r"\mathrm")
+        )
+        return {p.name: f"{'T' if p.kind == 'time' else 'N'}_{p.name}" for p in laws}
+
     def _name_inputs(self) -> None:
         for name, value in self.values.items():
             shared = not isinstance(value, list) or all(x is value[0] for x in value)
             for i, law in enumerate(value if isinstance(value, list) else [value], self.parameters[name].first):
                 if isinstance(law, Variable) and "symbol" not in vars(law):
                     law.name = name if shared else f"{name}[{i}]"
-                    law.symbol = transform_symbol(name, () if shared else (str(i),), law.discrete)  # type: ignore[attr-defined]
+                    law.symbol = transform_symbol(
+                        self.printed_names.get(name, name), () if shared else (str(i),), law.discrete
+                    )  # type: ignore[attr-defined]
 
     def substituted(self, values: dict[str, Tree]) -> Setting:
         return Setting(self.blueprint, (*self.layers, values)) if values else self
@@ -169,7 +180,7 @@ class Setting:
 
 
 class Quantities(Interpreter):
-    """Reads quantities. A new name is a symbol only in the argument of a verb."""
+    """Reads quantities. A new name is a symbol only in the argument of a verb, or as the index of a variable."""
 
     def __init__(self, setting: Setting) -> None:
         self.setting = setting
@@ -200,12 +211,22 @@ class Quantities(Interpreter):
             case Name(name) if name not in self.local:
                 return self.setting.routes(name, ())
             case Index(Name(name), indices):
-                return self.setting.routes(name, tuple(map(self.number, indices)))
+                return self.setting.routes(name, tuple(map(self._index, indices)))
         return super().variables(owner)
+
+    def _index(self, tree: Tree) -> sp.Expr:
+        if isinstance(tree, Name) and self._is_new(tree.name) and len(tree.name) == 1:
+            given, _ = self.setting.reader.given(tree.name)
+            is_letter = isinstance(given, Name)
+            self.local[tree.name] = AnyIndex(given.name, **ASSUMPTIONS["index"]) if is_letter else self.number(given)  # type: ignore[attr-defined]
+        return self.number(tree)
+
+    def _is_new(self, name: str) -> bool:
+        return name not in self.local and name not in self.setting.names() and not self.setting.takes(name)
 
     def argument(self, tree: Tree, verb: str, owner: Variable, place: int) -> sp.Expr:
         for name in names(tree):
-            if name not in self.local and name not in self.setting.names() and not self.setting.takes(name):
+            if self._is_new(name):
                 given, _ = self.setting.reader.given(name)
                 kind = _ARGUMENT_KINDS.get(verb, "index" if owner.discrete else "nonnegative")
                 if isinstance(given, Name):

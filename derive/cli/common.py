@@ -14,7 +14,7 @@ from derive.binding.interpreter import DEFAULT_ARGUMENT
 from derive.binding.setting import Setting
 from derive.models.lookup import blueprint, configure, trees_of
 from derive.syntax.messages import quoted
-from derive.syntax.tree import Call, Tree, Verb, names, nodes, walk
+from derive.syntax.tree import Call, Index, Tree, Verb, names, nodes, walk
 from derive.syntax.values import parse
 from numeric.runtime.errors import BadInput
 from numeric.runtime.jobs import Progress
@@ -36,6 +36,7 @@ def split_words(words: Sequence[str]) -> tuple[list[str], dict[str, str]]:
 def setting_for(model: str, values: dict[str, str], trees: Sequence[Tree]) -> Setting:
     """A value may also go to a symbol that only a quantity has, as t in wait.sf(t)."""
     spare = {name for t in walk(*trees) if isinstance(t, Call | Verb) for name in names(*t.arguments)}
+    spare |= {name for t in nodes(Index, *trees) for name in names(*t.indices)}
     spare |= {DEFAULT_ARGUMENT[t.verb] for t in nodes(Verb, *trees) if t.verb in DEFAULT_ARGUMENT}
     return configure(blueprint(model), trees_of(values), frozenset(spare))
 

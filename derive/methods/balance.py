@@ -11,8 +11,7 @@ from typing import Any, TypeVar
 import sympy as sp
 from flint import fmpq
 
-from derive.methods.transforms import Shown
-from derive.probability.journal import AsIs, derived, require, solved, step, steps
+from derive.probability.journal import AsIs, Shown, derived, require, solved, step, steps
 from derive.probability.variables import Count, Joint, position, tabulated
 from numeric.algebra.field import Field
 from numeric.algebra.series import ZERO
@@ -128,7 +127,9 @@ class Grid:
                 yield AsIs(sp.Mul(sp.Add(*(rate for rate, _ in moves[state])), p(state))), AsIs(inflow)
 
         more = f" The first {_LISTED} of {len(states)} are shown." if len(states) > _LISTED else ""
-        steps("In each state the flow out equals the flow in." + more, lambda: list(equations()))
+        names = ", ".join(x.name for x in self.coordinates)
+        reason = rf"Let \(\pi\) be the chance of the state ({names}) in its subscript. Its flows out and in are equal."
+        steps(reason + more, lambda: list(equations()))
 
 
 def the_closed_class(graph: dict[T, list[T]], name: Callable[[T], str]) -> list[T]:

@@ -13,10 +13,9 @@ from typing import Any
 
 import sympy as sp
 
-from derive.methods.transforms import Shown
 from derive.probability.indices import STATE as N
 from derive.probability.indices import OutOfRange
-from derive.probability.journal import AsIs, derived, require, shared, step, steps
+from derive.probability.journal import AsIs, Definition, Shown, derived, record, require, shared, step, steps
 from derive.probability.variables import Weighted
 from numeric.balls.digits import refine
 from numeric.balls.ranges import where_not_positive
@@ -40,10 +39,15 @@ class _Stretch:
 
 
 class BirthDeath:
-    """`birth` and `death` are expressions in n. `top` is the last state, or oo, and is at least `above`."""
+    """`birth` and `death` are expressions in n. `top` is the last state, or oo, and is at least `above`.
 
-    def __init__(self, birth: sp.Expr, death: sp.Expr, top: sp.Expr, above: sp.Expr = sp.S.Zero) -> None:
-        self.birth, self.death, self.top = birth, death, top
+    `label` tells the chain from the others of a network.
+    """
+
+    def __init__(
+        self, birth: sp.Expr, death: sp.Expr, top: sp.Expr, above: sp.Expr = sp.S.Zero, label: str = ""
+    ) -> None:
+        self.birth, self.death, self.top, self.label = birth, death, top, label
         self._known = (
             {top: above + sp.Dummy(integer=True, nonnegative=True)}
             if top.is_Symbol and top != above and above != 0
@@ -115,12 +119,16 @@ class BirthDeath:
     @derived
     def scale(self) -> sp.Expr:
         """1 / p(0)."""
-        p = lambda index: Shown(f"p_{{{index}}}")
+        p = lambda index: Shown(f"p_{{{self.label}{',' * bool(self.label)}{index}}}", positive=True)
         cut = AsIs(self.death * p("n")), AsIs(self.birth.xreplace({N: N - 1}) * p("n-1"))
-        steps("Across the cut between n − 1 and n, the flow down equals the flow up.", lambda: [cut])
-        steps("Multiply the ratios from state 0 up.", lambda: [(p("n"), self.weight(N) * p(0))])
+        reason = (
+            rf"Let \({p('n').name}\) be the chance of state \(n\){f' at node {self.label}' * bool(self.label)}."
+            r" For \(n \ge 1\), the flow down from it equals the flow up to it:"
+        )
+        steps(reason, lambda: [cut])
+        steps("Multiply the ratios from state 0 up:", lambda: [(p("n"), self.weight(N) * p(0))])
         scale = shared(self.total(sp.S.One))
-        step("The probabilities sum to 1.", p(0), 1 / scale)
+        record(Definition(p(0), 1 / scale, "The probabilities add up to 1:", is_step=True))
         return scale
 
     def mean(self, g: sp.Expr, first: Any = 0, last: Any = sp.oo) -> sp.Expr:
@@ -158,7 +166,7 @@ class BirthDeath:
     def passage(self, j: sp.Expr) -> sp.Expr:
         """The mean time from state j to state 0."""
         self.check_state(j)
-        step("A step down from i happens at the rate of the cut below i, and ends one stay at or above i.")
+        step("A step down from a state happens at the rate of the cut below it, and ends one stay at or above it.")
         down = lambda i: self.total(sp.S.One, i) / (at(self.death, N, i) * self.weight(i))
         if j.is_Integer and j <= 30:
             return sp.Add(*(down(sp.Integer(i)) for i in range(1, j + 1)))

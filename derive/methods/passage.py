@@ -27,6 +27,8 @@ class Passage(Time):
     those into the target.
     """
 
+    has_transform = False
+
     def __init__(self, chain: FiniteChain, start: Callable[[State], bool], target: Callable[[State], bool]) -> None:
         super().__init__(lambda s: Transform(Token(self), sp.S.Zero, s))
         self.chain, self.starts = chain, [state for state in chain.moves if start(state)]

@@ -15,10 +15,10 @@ from flint import fmpq
 from derive.methods.balance import Grid, State, rate_table
 from derive.methods.eigen import Spectrum
 from derive.methods.levels import Levels
-from derive.methods.transforms import Shown
+from derive.methods.transforms import closed
 from derive.probability.indices import pick
-from derive.probability.journal import AsIs, Condition, derived, record, recording, require, solved, step, steps
-from derive.probability.variables import Count, Joint, position, tabulated
+from derive.probability.journal import AsIs, Condition, Shown, derived, record, recording, require, solved, step, steps
+from derive.probability.variables import Count, Joint, Z, position, tabulated
 from numeric.algebra.field import Field, whole
 from numeric.algebra.linear import combine, dot, identity, matrix_power, multiply, solve, transpose
 from numeric.algebra.series import ONE, ZERO, is_zero
@@ -63,8 +63,12 @@ class Expansion:
         levels, field = self.levels, Formulas()
         blocks = levels.up, levels.within, levels.down
         steps(
-            "From the transitions, the rates up a level, within it, and down:",
-            lambda: list(zip("ABC", blocks, strict=True)),
+            r"Let the matrices \(A\), \(B\) and \(C\) hold the rates between phases that go up a level, stay within it,"
+            r" and go down, with minus the rate of leaving on the diagonal of \(B\):",
+            lambda: [
+                (name, [[AsIs(closed(rate)) for rate in row] for row in x])
+                for name, x in zip("ABC", blocks, strict=True)
+            ],
         )
         total = [
             [sp.expand(sp.Add(*entries)) for entries in zip(*rows, strict=True)] for rows in zip(*blocks, strict=True)
@@ -79,37 +83,43 @@ class Expansion:
                 f"{self.title} has no steady state: far out, {name} rises at rate {{left}} and falls at rate {{right}}."
             )
             require(up, "<", down, reason + " The drift condition needs it to rise more slowly.")
-            drifts: list[tuple[Any, Any]] = [("xAe", up), ("xCe", down)]
-            steps("The drift condition: with x the phases' own steady state, xAe < xCe.", drifts.copy)
+            drifts: list[tuple[Any, Any]] = [(r"r_{\mathrm{up}}", AsIs(up)), (r"r_{\mathrm{down}}", AsIs(down))]
+            reason = r"With the phases in their own steady state, the level must rise at a rate \(r_{\mathrm{up}}\)"
+            steps(reason + r" below the rate \(r_{\mathrm{down}}\) at which it falls:", drifts.copy)
+
+    @derived
+    def _explain_roots(self) -> None:
+        size, blocks = range(self.spectrum.size), (self.levels.up, self.levels.within, self.levels.down)
+        matrix = [[AsIs(sp.Add(*(closed(x[i][j]) * Z**k for k, x in enumerate(blocks)))) for j in size] for i in size]
+        reason = (
+            r"Probabilities \(u z^{n}\) at level \(n\), for a row vector \(u\), meet the balance equations if \(u\)"
+            r" times this matrix \(Q(z)\) is zero:"
+        )
+        steps(reason, lambda: [("Q(z)", "A + B z + C z^{2}", matrix)])
+        reason = "Such a vector exists where the determinant vanishes:"
+        steps(reason, lambda: [(r"\det Q(z)", AsIs(closed(self.spectrum.determinant())))])
+        steps(
+            "Only roots inside the unit circle give probabilities with a finite sum, and those roots are:",
+            lambda: [(f"z_{{{i + 1}}}", lazy(lambda field, i=i: self._root(field, i)[0])) for i in size],
+        )
 
     @derived
     def explain(self) -> None:
+        self._explain_roots()
         size = range(self.spectrum.size)
         entry = lambda part, *index: lazy(lambda field: part(field, *index))
         steps(
-            "Form the characteristic matrix.",
-            lambda: [("Q(z)", "A + B z + C z^{2}"), (r"\det Q(z)", self.spectrum.determinant())],
-        )
-        steps(
-            "Under the drift condition no root crosses the unit circle, and these lie inside it:",
-            lambda: [(f"z_{{{i + 1}}}", entry(lambda f, i: self._root(f, i)[0], i)) for i in size],
-        )
-        steps(
-            "Their left vectors, from u Q(z) = 0:",
+            r"The vector \(u_{i}\) of the root \(z_{i}\), scaled to start with 1, is:",
             lambda: [(f"u_{{{i + 1}}}", [[entry(self._component, i, j) for j in size]]) for i in size],
         )
         steps(
-            "So the rate matrix, with u R = z u, is:",
+            r"The rate matrix \(R\), which leads from one level to the next, has these roots and left eigenvectors:",
             lambda: [("R", [[entry(self._rate, i, j) for j in size] for i in size])],
         )
         self.grid.balance_equations(self.levels.moves, self.levels.boundary + self.levels.phases)
         first = (self.levels.boundary + self.levels.phases)[0]
         left = Shown(rf"\pi_{{{','.join(map(str, first))}}}")
-        step(
-            "Solve these boundary equations, and normalise over all levels.",
-            AsIs(left),
-            entry(self._probability, first),
-        )
+        step("Solve these boundary equations, and normalise over all levels:", left, entry(self._probability, first))
 
     @solved
     def solution(self, field: Field) -> tuple[dict[State, Any], list[Any], list[Any]]:
@@ -219,7 +229,7 @@ class Expansion:
 
     def named(self, name: str, *index: sp.Expr) -> sp.Expr:
         """root[i], vector[i, j] or rate_matrix[i, j], counted from 1."""
-        self.explain()
+        self._explain_roots() if name == "root" else self.explain()
         places = [pick(list(range(self.spectrum.size)), i, name) for i in index]
 
         def value(field: Field) -> Any:
@@ -233,7 +243,7 @@ class Expansion:
 
     def decay(self) -> sp.Expr:
         """The largest root, which is real, for each step of the coordinate."""
-        self.explain()
+        self._explain_roots()
 
         def value(field: Field) -> Any:
             roots = [z for z, _ in self.spectrum.roots(field)]

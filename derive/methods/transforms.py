@@ -8,9 +8,9 @@ from typing import Any
 import sympy as sp
 from flint import fmpq
 
-from derive.probability.journal import AsIs, step, steps
-from derive.probability.variables import Count, Function, Time, Variable, Weighted
-from derive.syntax.vocabulary import transform_symbol
+from derive.probability.journal import AsIs, Shown, recording, step, steps
+from derive.probability.variables import Count, Function, S, Time, Variable, Weighted, Z
+from derive.syntax.vocabulary import symbol, transform_symbol
 from numeric.algebra.field import Field
 from numeric.algebra.fraction import Fraction, coefficients
 from numeric.algebra.series import ONE, ZERO, Series, TooShort
@@ -19,18 +19,11 @@ from numeric.runtime.errors import BadInput, Imprecise, NoFormula, OutsideCondit
 from numeric.solvers.quantiles import crossing
 from numeric.solvers.roots import Root, RootName, fixed_point
 from numeric.symbolic.formulas import Formulas, formula
-from numeric.symbolic.nodes import at, lazy
+from numeric.symbolic.nodes import at, derivative, lazy
 
-Z, S = sp.Symbol("z"), sp.Symbol("s", nonnegative=True)
 Equation = Callable[[sp.Expr, sp.Expr, sp.Expr], sp.Expr]
+_SHOWN_MOMENTS, _LISTED = 4, 6
 _X, _V = sp.Dummy("x", finite=True), sp.Dummy("v", finite=True)
-
-
-class Shown(sp.Symbol):  # type: ignore[misc]
-    """An unknown in a step, whose name is its LaTeX."""
-
-    def _latex(self, printer: object) -> str:
-        return str(self.name)
 
 
 def normalising(body: sp.Expr, x: sp.Symbol, point: int, constant: sp.Symbol) -> sp.Expr:
@@ -68,6 +61,11 @@ def solve_lst(name: str, equation: Equation, reason: str, constant: str = "p_{0}
     return Time(_solve_linear(name, False, equation, reason, constant))
 
 
+def _normalised(unknown: Shown, point: int) -> str:
+    name = unknown.name.rpartition("(")[0]
+    return rf"Probabilities add up to 1, so \({name}({point}) = 1\), and the limit there fixes the constant:"
+
+
 def _solve_linear(name: str, discrete: bool, equation: Equation, reason: str, constant: str) -> Function:
     """Solve F(x) = equation(F(x), x, c), which is linear in F and c together, and fix c by normalisation."""
     x, point = (Z, 1) if discrete else (S, 0)
@@ -76,8 +74,8 @@ def _solve_linear(name: str, discrete: bool, equation: Equation, reason: str, co
     right = equation(_V, _X, c)
     general = right.xreplace({_V: sp.S.Zero}) / (1 - right.xreplace({_V: sp.S.One, c: sp.S.Zero}))
     steps(reason, lambda: [(unknown, AsIs(equation(unknown, x, c)))])
-    step("The equation is linear: solve it.", unknown, at(general, _X, x))
-    value = step(f"Normalise: the transform is 1 at {x} = {point}.", c, normalising(general, _X, point, c))
+    step(rf"This is linear in \({unknown.name}\), and collecting terms gives:", unknown, at(general, _X, x))
+    value = step(_normalised(unknown, point), c, normalising(general, _X, point, c))
     return lambda argument: at(at(general, c, value), _X, argument)
 
 
@@ -94,10 +92,40 @@ def branching(name: str, discrete: bool, equation: Callable[[sp.Expr, sp.Expr], 
     return transform
 
 
+class _Branching(Time):
+    """A time whose transform solves F(s) = equation(F(s), s). Its steps find each moment from the lower ones."""
+
+    def __init__(self, name: str, equation: Callable[[sp.Expr, sp.Expr], sp.Expr], reason: str) -> None:
+        super().__init__(branching(name, False, equation, reason))
+        self.equation, self.stem = equation, name
+
+    def _unknown(self, k: int) -> Shown:
+        return Shown(rf"\mathbb{{E}}[{symbol(self.stem)}{f'^{{{k}}}' * (k > 1)}]", positive=True)
+
+    def _differentiated(self, k: int) -> sp.Expr:
+        taylor = 1 + sp.Add(*((-_X) ** j * self._unknown(j) / sp.factorial(j) for j in range(1, k + 1)))
+        return (-1) ** k * derivative(self.equation(taylor, _X), _X, 0, k)
+
+    def raw_moment(self, k: int) -> sp.Expr:
+        if k > _SHOWN_MOMENTS:
+            return super().raw_moment(k)
+        for j in range(1, k + 1):
+            with recording():
+                value = super().raw_moment(j)
+            times = ("once", "twice")[j - 1] if j < 3 else f"{j} times"
+            reason = rf"Differentiate both sides of the equation {times} at \(s = 0\), by the chain rule:"
+            steps(reason, lambda j=j: [(self._unknown(j), self._differentiated(j))])  # type: ignore[misc]
+            lower = " with the lower moments put in" * (j > 1)
+            step(
+                rf"This is linear in \({self._unknown(j).name}\), and solving it{lower} gives:", self._unknown(j), value
+            )
+        return value
+
+
 def busy_period(rate: sp.Expr, work: Function, name: str = "busy_period") -> Time:
     """The time to clear one job of transform `work`, and all the Poisson jobs like it that arrive meanwhile."""
-    reason = "Each arrival during the first one's work starts a busy period of its own."
-    return Time(branching(name, False, lambda busy, s: work(s + rate * (1 - busy)), reason))
+    reason = "A busy period is the work that starts it, and one more busy period for each arrival during that work:"
+    return _Branching(name, lambda busy, s: work(s + rate * (1 - busy)), reason)
 
 
 def workload(name: str, jobs: Callable[[sp.Expr], sp.Expr], others: Callable[[sp.Expr], sp.Expr] = lambda s: 0) -> Time:
@@ -106,13 +134,14 @@ def workload(name: str, jobs: Callable[[sp.Expr], sp.Expr], others: Callable[[sp
     `jobs(s)` is Σ rate · (1 − transform) over the work that adds to the backlog. `others(s)` is the same for work
     that starts only when there is no backlog, and then is not interrupted.
     """
-    reason = "Work drains through each level as often as arrivals jump over it."
+    reason = r"Work drains through each level as often as arrivals jump over it, so with a constant \(p_{0}\):"
     if others(S) == 0:
         return solve_lst(name, lambda w, s, idle: idle + w * jobs(s) / s, reason)
     c = Shown("p_{0}")
     general = lambda s: (c * s + others(s)) / (s - jobs(s))
-    step(reason + " Work of lower classes starts only from level 0.", Shown(f"{transform_symbol(name)}(s)"), general(S))
-    idle = step("Normalise: the transform is 1 at s = 0.", c, normalising(general(S), S, 0, c))
+    unknown = Shown(f"{transform_symbol(name)}(s)")
+    step("Work of lower classes starts only from level 0. " + reason, unknown, AsIs(general(S)))
+    idle = step(_normalised(unknown, 0), c, normalising(general(S), S, 0, c))
     return Time(lambda s: general(s).xreplace({c: idle}))
 
 
@@ -175,10 +204,18 @@ def little(number: Callable[[], Variable], rate: Callable[[], sp.Expr]) -> Calla
 
     def mean() -> sp.Expr:
         found = number().mean / rate()
-        step("Little's law: divide the mean number by the rate of those who enter.")
+        step("By Little's law, a mean time is the mean number over the rate of those who enter.")
         return found
 
     return mean
+
+
+def listing(reason: str, letter: str, count: Count) -> Count:
+    """Record the first probabilities of a bounded count, and give the count back."""
+    low, high = count.support
+    places = lambda: range(low, min(high + 1, low + _LISTED))
+    steps(reason, lambda: [(Shown(f"{letter}_{{{n}}}"), count.mass(sp.Integer(n))) for n in places()])
+    return count
 
 
 def closed(plan: sp.Expr) -> sp.Expr:

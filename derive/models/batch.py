@@ -6,8 +6,6 @@ import sympy as sp
 
 from derive.binding.family import offers
 from derive.methods.transforms import (
-    S,
-    Z,
     ahead_in_batch,
     branching,
     busy_period,
@@ -20,11 +18,15 @@ from derive.methods.transforms import (
 from derive.models.kendall import Kendall
 from derive.models.kendall_names import KendallName
 from derive.models.registry import register
-from derive.probability.journal import recording, step
+from derive.probability.journal import AsIs, Shown, define, recording, step
+from derive.probability.laws.counts import DetCount
 from derive.probability.laws.opaque import Opaque
 from derive.probability.laws.times import Det
 from derive.probability.stages import Multiple
-from derive.probability.variables import Count, Time
+from derive.probability.variables import Count, Time, Z
+from numeric.symbolic.nodes import derivative
+
+_NAMED_MOMENTS = 6
 
 
 class PoissonBatches(Kendall):
@@ -32,15 +34,31 @@ class PoissonBatches(Kendall):
 
     @offers(Time, symbol="S_batch", meaning="work that a batch brings")
     def batch_work(self) -> Time:
-        return Time(lambda s: self.sizes.transform(self["service"].transform(s)))
+        work = Time(lambda s: self.sizes.transform(self["service"].transform(s)))
+        if self.sizes.mean != 1:
+            total = "U", AsIs(sp.Sum(Shown("S_{i}"), (sp.Symbol("i"), 1, self._size)))
+            for k in range(2, _NAMED_MOMENTS + 1):
+                moment = (-1) ** k * derivative(work.body, work.dummy, 0, k)
+                define(rf"\mathbb{{E}}[U^{{{k}}}]", moment, r"Let \(U\) be the work that a batch brings:", total)
+        return work
+
+    @property
+    def _size(self) -> sp.Expr:
+        return self.sizes.mean if isinstance(self.sizes, DetCount) else Shown("X")
 
     @offers(Count, symbol="N_arr", meaning="number that arrive during one service")
     def arrivals_in_service(self) -> Count:
-        return Count(lambda z: self["service"].transform(self["lam"] * (1 - self.sizes.transform(z))))
+        arrivals = Count(lambda z: self["service"].transform(self["lam"] * (1 - self.sizes.transform(z))))
+        reason = (
+            r"Let \(A(z)\) be the generating function of the number who arrive during one service. Given the length of"
+            " the service the arrivals are Poisson, and averaging over that length gives:"
+        )
+        define("A(z)", step(reason, "A(z)", arrivals.transform(Z)), reason)
+        return arrivals
 
     @offers(Count)
     def number_at_arrival(self) -> Count:
-        step("Poisson batches see the time averages.")
+        step("Poisson arrivals see the time averages.")
         return self.number()
 
     def number(self) -> Count:
@@ -60,7 +78,10 @@ class BatchQueue(PoissonBatches):
     def number_at_departure(self) -> Count:
         self.is_steady()
         arrivals, batch = self.arrivals_in_service().transform, self.sizes.transform
-        reason = "A departure leaves one fewer, plus the arrivals in its service. An empty system awaits a batch."
+        reason = (
+            r"A service starts with those whom the last one left, or with the next to come if it left none, which has"
+            r" the chance \(\pi_{0}\); it adds its arrivals and removes one:"
+        )
         chain = lambda p, z, empty: (p - empty + empty * batch(z)) * arrivals(z) / z
         return solve_pgf("number_at_departure", chain, reason, r"\pi_{0}")
 
@@ -68,28 +89,32 @@ class BatchQueue(PoissonBatches):
     def number(self) -> Count:
         left, ahead = self.number_at_departure().transform, ahead_in_batch(self.sizes)
         reason = (
-            "Levels are crossed as often up as down: a departure leaves what a customer finds, its own batch included."
+            "Each level is crossed as often up as down, so a departure leaves what a customer finds: the time average,"
+            " since arrivals are Poisson" + ", and those ahead of it in its batch" * (ahead(Z) != 1) + ":"
         )
-        step(reason, r"\hat{L}(z)", left(Z) / ahead(Z))
+        step(reason, r"\hat{L}_{\mathrm{dep}}(z)", Shown(r"\hat{L}(z)") * ahead(Z))
+        step("Put in the generating function at departures and its constant:", r"\hat{L}(z)", left(Z) / ahead(Z))
         return Count(lambda z: left(z) / ahead(z))
 
     @offers(Count)
     def number_waiting(self) -> Count:
+        step("All but one of those present are waiting:")
         return excess(self.number(), sp.S.One)
 
     @offers(Time, symbol="W_first", meaning="wait of a batch's first customer")
     def first_wait(self) -> Time:
+        return self._work_found("first_wait")
+
+    def _work_found(self, name: str) -> Time:
         self.is_steady()
-        return workload("first_wait", lambda s: self["lam"] * (1 - self.batch_work().transform(s)))
+        return workload(name, lambda s: self["lam"] * (1 - self.batch_work().transform(s)))
 
     @offers(Time)
     def wait(self) -> Time:
+        if self.sizes.mean == 1:
+            return self._work_found("wait")
         first, ahead, service = self.first_wait().transform, ahead_in_batch(self.sizes), self["service"].transform
-        step(
-            "A customer waits for its batch's turn, and then for those ahead of it in the batch.",
-            r"\tilde{W}_{q}(s)",
-            first(S) * ahead(service(S)),
-        )
+        step("A customer waits for its batch's turn, and then for those ahead of it in the batch:")
         return Time(lambda s: first(s) * ahead(service(s)))
 
     @offers(Time)
@@ -126,11 +151,7 @@ class BatchQueue(PoissonBatches):
             self["interarrival"].transform,
         )
         transform = lambda s: (1 - empty + empty * gap(s)) * service(s)
-        step(
-            "The next departure is a service away, after an idle time if none was left.",
-            r"\tilde{T}_{\mathrm{dep}}(s)",
-            transform(S),
-        )
+        step("The next departure is a service away, after an idle time if none was left:")
         return Time(transform)
 
     @offers()

@@ -6,7 +6,7 @@ import sympy as sp
 
 from derive.binding.family import Parameter, offers
 from derive.methods.embedded import DepartureChain
-from derive.methods.transforms import Z
+from derive.methods.transforms import listing
 from derive.models.batch import PoissonBatches
 from derive.models.inputs import OneServer
 from derive.models.kendall_names import KendallName
@@ -39,13 +39,14 @@ class BoundedBatchQueue(PoissonBatches, OneServer):
 
     @derived
     def chain(self) -> DepartureChain:
-        step(
-            "The arrivals during one service have this generating function; its coefficients are the weights.",
-            r"\hat{N}_{\mathrm{arr}}(z)",
-            self.arrivals_in_service().transform(Z),
+        self.arrivals_in_service()
+        chain = DepartureChain(self["lam"], self.sizes, self["service"], self.size("K"), self["accept"] == "whole")
+        reason = (
+            r"Let \(\pi_{n}\) be the chance that a departure leaves \(n\). That number falls by at most 1 from one"
+            r" departure to the next, so each cut gives one more chance from the coefficients of \(A(z)\):"
         )
-        step("From one departure to the next the number falls by at most 1, so each cut gives the next probability.")
-        return DepartureChain(self["lam"], self.sizes, self["service"], self.size("K"), self["accept"] == "whole")
+        listing(reason, r"\pi", tabulated(chain.left, self["K"] - 1))
+        return chain
 
     @offers()
     def kernel(self, i: sp.Expr, j: sp.Expr) -> sp.Expr:
@@ -60,8 +61,8 @@ class BoundedBatchQueue(PoissonBatches, OneServer):
     @offers(Count)
     def number(self) -> Count:
         chain = self.chain()
-        step("Add up the time spent in each state between two departures, and divide by the mean interval.")
-        return tabulated(chain.present, self["K"])
+        reason = r"The share \(p_{n}\) of time in a state is the time there between two departures over their interval:"
+        return listing(reason, "p", tabulated(chain.present, self["K"]))
 
     @offers()
     def loss(self) -> sp.Expr:

@@ -9,13 +9,13 @@ import sympy as sp
 from derive.binding.family import Parameter, offers
 from derive.methods.balance import Grid, Transition
 from derive.methods.rounds import Rounds
-from derive.methods.transforms import S, Shown, Z, branching, excess
+from derive.methods.transforms import branching, excess
 from derive.models.chains import GridFamily
 from derive.models.inputs import LAM, MU, plain
 from derive.models.registry import register
-from derive.probability.journal import AsIs, derived, require, step, steps
+from derive.probability.journal import AsIs, Shown, derived, require, step, steps
 from derive.probability.laws.times import Exponential
-from derive.probability.variables import Count, Joint, NotOffered, Time
+from derive.probability.variables import Count, Joint, NotOffered, S, Time, Z
 from derive.syntax.vocabulary import transform_symbol
 
 

@@ -17,10 +17,11 @@ from derive.models.kendall import Kendall
 from derive.models.kendall_names import KendallName
 from derive.models.registry import register
 from derive.probability.indices import STATE as N
-from derive.probability.journal import derived, require, step
+from derive.probability.journal import AsIs, Shown, derived, require, step, steps
 from derive.probability.laws.times import Det, Exponential
 from derive.probability.stages import Stages
 from derive.probability.variables import Count, Moments, NotOffered, Time, Variable
+from derive.syntax.tree import Name
 from numeric.runtime.threads import cached_property
 from numeric.symbolic.nodes import at
 
@@ -28,10 +29,12 @@ from numeric.symbolic.nodes import at
 class Station:
     """Poisson arrivals at c exponential servers, first come first served, with K places and patience of rate θ."""
 
-    def __init__(self, lam: sp.Expr, mu: sp.Expr, c: sp.Expr, K: sp.Expr = sp.oo, theta: sp.Expr = sp.S.Zero) -> None:
+    def __init__(
+        self, lam: sp.Expr, mu: sp.Expr, c: sp.Expr, K: sp.Expr = sp.oo, theta: sp.Expr = sp.S.Zero, label: str = ""
+    ) -> None:
         self.lam, self.mu, self.c, self.K = lam, mu, c, K
         self.busy = sp.S.One if c == 1 else N if c in (sp.oo, K) else sp.Min(N, c, evaluate=False)  # for n ≥ 1
-        self.chain = BirthDeath(lam, mu * self.busy + theta * (N - self.busy), K, above=c if sp.oo != K else sp.S.Zero)
+        self.chain = BirthDeath(lam, mu * self.busy + theta * (N - self.busy), K, c if sp.oo != K else sp.S.Zero, label)
 
     @derived
     def number(self) -> Count:
@@ -41,7 +44,7 @@ class Station:
     def ahead(self) -> Count:
         """The departures that an admitted customer must wait for."""
         admitted = self.chain.seen(self.lam, last=self.K - 1)
-        step("A customer who finds n ≥ c waits for n − c + 1 departures, which come at rate cμ.")
+        step("A customer who finds every server busy waits for one departure more than there are others waiting.")
         return excess(admitted, self.c - 1)
 
     def wait(self) -> Time:
@@ -175,7 +178,7 @@ class Markovian(Kendall, ChainDetails):
 
     @offers(Count)
     def number_at_arrival(self) -> Count:
-        step("Arrivals, admitted or not, come at the same rate in every state: weight each state by it.")
+        step("Arrivals see each state in proportion to its chance and to their rate in it.")
         return self.chain().seen(self["lam"])
 
     @offers(Count)
@@ -195,7 +198,7 @@ class Markovian(Kendall, ChainDetails):
 
     @offers()
     def throughput(self) -> sp.Expr:
-        step("Each busy server ends services at rate μ.")
+        step(r"Each busy server ends services at rate \(\mu\):")
         return self["mu"] * self.chain().mean(self.station().busy, 1)
 
     @offers()
@@ -208,9 +211,14 @@ class Markovian(Kendall, ChainDetails):
     def loss(self) -> sp.Expr:
         self.station()
         if not self.patient:
-            step("Each waiting customer gives up at rate θ.")
-            return self["theta"] * self.number_waiting().mean / self["lam"]
-        return sp.S.Zero if self.capacity == sp.oo else self.number_at_arrival().mass(self.capacity)
+            loss, shown = (self["theta"] * x / self["lam"] for x in (self.number_waiting().mean, Shown("L_{q}")))
+            steps(r"Each waiting customer gives up at rate \(\theta\):", lambda: [(Name("loss"), AsIs(shown), loss)])
+            return loss
+        if self.capacity == sp.oo:
+            return sp.S.Zero
+        full = self.number_at_arrival().mass(self.capacity)
+        step("An arrival is lost if it finds the system full:")
+        return full
 
     @offers()
     def decay(self) -> sp.Expr:

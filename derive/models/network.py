@@ -8,14 +8,15 @@ from typing import Any
 import sympy as sp
 
 from derive.binding.family import Family, Parameter, offers
-from derive.methods.transforms import Shown, excess, little
+from derive.methods.transforms import excess, little
 from derive.models.inputs import plain
 from derive.models.markovian import Station
 from derive.models.registry import register
 from derive.probability.indices import OutOfRange, pick
-from derive.probability.journal import AsIs, derived, require, step, steps
+from derive.probability.journal import AsIs, Shown, derived, kept, require, step, steps
 from derive.probability.laws.times import Exponential
 from derive.probability.variables import Count, Joint, Moments, Time, Variable
+from derive.syntax.vocabulary import symbol
 from numeric.algebra.linear import solve
 from numeric.runtime.errors import OutsideConditions
 from numeric.symbolic.formulas import Formulas
@@ -56,19 +57,41 @@ class Network(Family):
     @derived
     def _flows(self) -> list[sp.Expr]:
         field, nodes, routing = Formulas(), self.nodes, self["routing"]
-        names = [Shown(rf"\lambda_{{\mathrm{{eff}},{j + 1}}}") for j in nodes]
+        names = [Shown(rf"\Lambda_{{{j + 1}}}", positive=True) for j in nodes]
         inflow = lambda j: AsIs(self["lam"][j] + sp.Add(*(names[i] * routing[i][j] for i in nodes)))
-        steps(
-            "The traffic equations: a node receives from outside and from the others.",
-            lambda: [(names[j], inflow(j)) for j in nodes],
+        reason = (
+            r"Let \(\Lambda_{i}\) be the rate at which node \(i\) receives customers, from outside and from the nodes:"
         )
+        steps(reason, lambda: [(names[j], inflow(j)) for j in nodes])
         try:
             system = [[field.fold(int(i == j) - routing[i][j]) for i in nodes] for j in nodes]
             flows = [field.export(x) for (x,) in solve(system, [[field.fold(rate)] for rate in self["lam"]])]
         except ZeroDivisionError:
             raise OutsideConditions("the network has no steady state: from some nodes no route leads out") from None
-        steps("Solve them.", lambda: list(zip(names, flows, strict=True)))
-        return flows
+        if not any(flow.has(sp.Add) for flow in flows):
+            steps("Solve these traffic equations:", lambda: list(zip(names, flows, strict=True)))
+            return flows
+        general = self._traffic_equation()
+        return [
+            kept(x.name, flow, reason, general or (x, inflow(j)))
+            for j, x, flow in zip(nodes, names, flows, strict=True)
+        ]
+
+    def _traffic_equation(self) -> tuple[str, str] | None:
+        """One equation for all the nodes, where no rate or route is given."""
+        if (
+            self.setting.is_given("lam")
+            or self.setting.is_given("routing")
+            or any(map(self.setting.is_given, self._entries()))
+        ):
+            return None
+        return (
+            r"\Lambda_{i}",
+            rf"\lambda_{{i}} + \sum_{{j=1}}^{{{self['nodes']}}} \Lambda_{{j}} {symbol('routing', ('j', 'i'))}",
+        )
+
+    def _entries(self) -> list[str]:
+        return [name for i in self.nodes for name in (f"lam{i + 1}", *(f"routing{i + 1}_{j + 1}" for j in self.nodes))]
 
     @offers()
     def rho(self, i: sp.Expr) -> sp.Expr:
@@ -78,9 +101,10 @@ class Network(Family):
     def _steady(self) -> None:
         for k in self.nodes:
             self.stable(self.rho(sp.Integer(k + 1)), "Raise its mu or its c.", where=f"node {k + 1} of the network")
-        step(
+        steps(
             "Assumed, and not derived: Jackson's theorem (Networks of waiting lines). A product of one birth-death law"
-            " for each node, fed at its total rate, balances the whole network."
+            " for each node, fed at its total rate, balances the whole network.",
+            list,
         )
 
     @derived
@@ -88,7 +112,7 @@ class Network(Family):
         self._steady()
         if (flow := self._flows()[self._node(i)]) == 0:
             raise OutsideConditions(f"no customer ever reaches node {i}")
-        return Station(flow, self["mu"][self._node(i)], self.c(i))
+        return Station(flow, self["mu"][self._node(i)], self.c(i), label=str(i))
 
     def _visited(self) -> list[sp.Expr]:
         return [sp.Integer(k + 1) for k, flow in enumerate(self._flows()) if flow != 0]

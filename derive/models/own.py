@@ -11,9 +11,9 @@ import sympy as sp
 
 from derive.binding.family import Blueprint, Family, Parameter, offers
 from derive.binding.setting import Quantities, Setting
-from derive.methods.transforms import S, Z, closed, normalising
+from derive.methods.transforms import closed, normalising
 from derive.probability.journal import recording, require, step
-from derive.probability.variables import Count, Time, Transformed, Variable, certainly
+from derive.probability.variables import Count, S, Time, Transformed, Variable, Z, certainly
 from derive.results.model import RandomVariable
 from derive.syntax.messages import quoted
 from derive.syntax.tree import Add, Compare, Mul, Name, Pow, Tree, Verb, call, names, nodes

@@ -9,12 +9,16 @@ import sympy as sp
 
 from derive.binding.family import Family, Parameter, offers
 from derive.methods.branching import Cycle, Stage, rotating_means
+from derive.methods.branching_steps import Tour
 from derive.methods.transforms import busy_period, closed, workload
 from derive.models.inputs import plain
 from derive.models.registry import register
-from derive.probability.indices import OutOfRange
-from derive.probability.journal import derived, recording, require, solved, step, steps
+from derive.probability.indices import AnyIndex, OutOfRange, item
+from derive.probability.journal import AsIs, Shown, derived, recording, require, solved, step, steps
+from derive.probability.laws.generic import GenericTime
 from derive.probability.variables import Count, Joint, Moments, NeedsOption, NotOffered, Time, Variable
+from derive.syntax.tree import Name, Verb
+from derive.syntax.vocabulary import symbol
 from numeric.algebra.field import Field
 from numeric.algebra.series import ZERO
 from numeric.runtime.errors import NoFormula
@@ -101,8 +105,14 @@ class Polling(Family):
     @derived
     def _visit(self, lam: sp.Expr, service: Time) -> Time:
         """What one customer costs the server: its service, or under exhaustive service its busy period."""
-        with recording():
-            return _Worked(busy_period(lam, service.transform) if self["discipline"] == "exhaustive" else service)
+        if self["discipline"] == "gated":
+            return _Worked(service)
+        owners = (
+            k + 1
+            for k, own in enumerate([] if self.equal else self["lam"])
+            if (own, self._of("service", k)) == (lam, service)
+        )
+        return _Worked(busy_period(lam, service.transform, f"busy_period{next(owners, '')}"))
 
     @derived
     def _turn(self, k: int, own: int, central: int) -> list[Stage]:
@@ -112,21 +122,36 @@ class Polling(Family):
     @derived
     def _steady(self) -> None:
         self.stable(self.rho(), "Lower an arrival rate.", "the total load ρ")
-        inner = r"x_C \to \tilde{S}_C(s)" if self.central else ""
-        time = (
-            r"\tilde{S}_i(s)"
-            if self["discipline"] == "gated"
-            else r"\tilde{T}_{\mathrm{busy},i}(s - \lambda_i (1 - x_i))"
+
+    @derived
+    def _tour(self) -> Tour:
+        """The steps to the means. Equal queues need only the way from one to the next."""
+        self._steady()
+        if self.equal:
+            return self._one_turn()
+        cycle, where = self._cycle(), "the queues" + ", the central one last," * self.central
+        tour = Tour(cycle.rates, cycle.stages, where + " as the server reaches queue 1")
+        kinds = range(cycle.size)
+        solution = lambda: [(tour.mean(0, k), lazy(lambda field, k=k: cycle.first(field)[0][k])) for k in kinds]
+        closing = [(tour.mean(0, k), tour.mean(tour.last, k)) for k in kinds]
+        tour.record("In the steady state, each cycle ends as it began:", closing, solution)
+        return tour
+
+    def _one_turn(self) -> Tour:
+        lam, types = self._of("lam", 0), "one queue as the server reaches it" + (", " if self.central else " and ")
+        types += "in any other queue" + ", and in the central queue" * self.central
+        tour = Tour([lam, lam, *[self["central_lam"]] * self.central], self._turn(0, 0, 2), types)
+        mean, last = tour.mean, tour.last
+        closing = [(mean(0, 0), AsIs(mean(last, 0) + (self["queues"] - 1) * (mean(last, 1) - mean(0, 1))))]
+        closing += [(mean(0, 2), mean(last, 2))] if self.central else []
+        reason = (
+            "The queues are alike, so each holds what its last turn left and its gains in the turns of the others"
+            + ", while the central queue is the same at the start of every turn" * self.central
         )
-        changes = rf"x_i \to {time}" + (rf" \text{{ and then }} {inner}" if inner else "")
-        steps(
-            "A visit replaces each customer by the arrivals that it brings, and a walk adds arrivals.",
-            lambda: [
-                ("s", r"\sum_k \lambda_k (1 - x_k)"),
-                ("G_{i+1}(x)", rf"\tilde{{T}}_{{\mathrm{{walk}},i}}(s) \, G_i(x \text{{ with }} {changes})"),
-            ],
-        )
-        step("Differentiate at x = 1: the moments at a poll are linear in those at the last, and repeat each cycle.")
+        places = [(0, 0), (2, 1)][: 1 + self.central]
+        solution = lambda: [(mean(0, k), lazy(lambda field, i=i: self._rotating(field)[i])) for k, i in places]
+        tour.record(reason + ":", closing, solution)
+        return tour
 
     def admissible(self) -> None:
         self._steady()
@@ -146,17 +171,21 @@ class Polling(Family):
 
     def _moments(self, turn: int | None, kind: int, rotating: int) -> Variable:
         """Of one type as the server reaches a queue; or, with no turn, of the clock after a whole cycle."""
-        self._steady()
+        tour = self._tour()
         stage = -1 if turn is None else turn * (2 + self.central)
 
         def mean() -> sp.Expr:
-            if self.equal:
-                return lazy(lambda field: self._rotating(field)[rotating])
-            cycle = self._cycle()
-            return lazy(lambda field: cycle.first(field)[stage][kind])
+            cycle = None if self.equal else self._cycle()
+            value = lazy(lambda field: cycle.first(field)[stage][kind] if cycle else self._rotating(field)[rotating])
+            if turn is None and tour.is_shown:
+                duration = lambda: AsIs((self["queues"] if self.equal else 1) * tour.duration())
+                reason = "A cycle is the sum of its visits and its walks:"
+                steps(reason, lambda: [(Verb(Name("cycle"), "mean"), duration(), value)])
+            return value
 
         def second() -> sp.Expr:
             cycle = self._cycle()
+            step("A second derivative gives linear equations for the second moments in the same way.")
             return (
                 sp.oo
                 if cycle.is_heavy()
@@ -171,7 +200,26 @@ class Polling(Family):
 
     @offers(Count, symbol="L_poll", meaning="number in queue i as the server reaches it")
     def number_at_poll(self, i: sp.Expr | None = None) -> Variable:
+        if isinstance(i, AnyIndex) and not self.equal:
+            return Moments(lambda: self._mean_at_any_poll(i), discrete=True)
         return self._moments(self._queue(i), self._queue(i), 0)
+
+    def _mean_at_any_poll(self, i: AnyIndex) -> sp.Expr:
+        """One visit to queue i, and the rest of the cycle taken as one walk."""
+        require(i, ">=", 1, "the queues count from 1")
+        require(i, "<=", self["queues"], "there is no queue {left}")
+        cycle, lam = self.cycle().mean, item("lam", i)
+        with recording():
+            visit = self._visit(lam, GenericTime("service", lambda name: item(name, i), i))
+        kept_share = visit.mean * (lam if self["discipline"] == "gated" else 0)  # of the arrivals in its own visit
+        found, length = (
+            Shown(rf"\mathbb{{E}}[{symbol('number_at_poll', (str(i),))}]"),
+            Shown(r"\mathbb{E}[T_{\mathrm{cycle}}]"),
+        )
+        balance = lambda number, time: number * kept_share + lam * (time - number * visit.mean)
+        step("A queue holds what its last visit left, and the arrivals since:", found, AsIs(balance(found, length)))
+        step("This is linear, and solving it gives:")
+        return balance(0, cycle) / (1 - balance(1, 0))
 
     def _need_central(self) -> None:
         if not self.central:
@@ -194,6 +242,7 @@ class Polling(Family):
         return Joint(None, [(sp.S.Zero, sp.oo)] * cycle.size, lambda *x: lazy(value, *x))
 
     def _mean_wait(self, kind: int, lam: sp.Expr, service: Time) -> sp.Expr:
+        self._tour()
         cycle = self._cycle()
         if cycle.is_heavy():
             return sp.oo

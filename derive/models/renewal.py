@@ -10,35 +10,36 @@ from derive.binding.family import Parameter, offers
 from derive.binding.parameters import Red
 from derive.methods.birth_death import BirthDeath
 from derive.methods.embedded import ArrivalChain
-from derive.methods.transforms import Shown, Z
+from derive.methods.transforms import listing
 from derive.models.inputs import OneServer, plain
 from derive.models.kendall import Kendall
 from derive.models.kendall_names import KendallName
 from derive.models.registry import register
 from derive.probability.indices import STATE as N
-from derive.probability.indices import pick
-from derive.probability.journal import AsIs, caution, derived, recording, require, solved, step, steps
+from derive.probability.indices import AnyIndex, item, pick
+from derive.probability.journal import AsIs, Shown, caution, derived, recording, require, solved, step, steps
 from derive.probability.laws.counts import Geometric
 from derive.probability.laws.times import Exponential
 from derive.probability.stages import Stages
-from derive.probability.variables import Count, NeedsOption, Time, Weighted, tabulated
-from derive.syntax.vocabulary import symbol
+from derive.probability.variables import Count, NeedsOption, S, Time, Weighted, Z, tabulated
+from derive.syntax.vocabulary import transform_symbol
 from numeric.algebra.field import Field
 from numeric.algebra.linear import dot
 from numeric.algebra.series import ZERO
 from numeric.runtime.errors import BadInput, OutsideConditions
 from numeric.runtime.threads import cached_property
 from numeric.solvers.roots import RootName, fixed_point
-from numeric.symbolic.nodes import lazy
+from numeric.symbolic.nodes import at, lazy
 
 LEAVING = (
     Parameter(
         "drop",
         "drop",
-        "chance of leaving on finding i = 0 … K: a list that ends in 1, or red(low, high, pmax)",
+        "chance of leaving on finding i: a list for i = 0 … K that ends in 1, or red(low, high, pmax)",
         optional=True,
         each="K",
         first=0,
+        symbol="d",
     ),
     Parameter("method", "option", "how leaving is modelled", choices=("balking", "thinning", "thinning-printed")),
     Parameter("skip", "count", "thinning: the laws of γ_0 … γ_(K−1) (geometric)", optional=True, each="K", first=0),
@@ -69,13 +70,15 @@ class RenewalInput(Kendall, OneServer):
 
     @offers(Time)
     def wait(self) -> Time:
-        step("A customer with n ahead waits for n exponential services.")
-        return Stages(self.ahead(), self["mu"])
+        ahead = self.ahead()
+        step("A customer waits for one exponential service for each customer ahead.")
+        return Stages(ahead, self["mu"])
 
     @offers(Time)
     def sojourn(self) -> Time:
-        step("A customer with n ahead stays for n + 1 exponential services.")
-        return Stages(self.ahead(), self["mu"], self["mu"])
+        ahead = self.ahead()
+        step("A customer stays for one exponential service more than there are customers ahead.")
+        return Stages(ahead, self["mu"], self["mu"])
 
 
 @register
@@ -95,10 +98,11 @@ class RenewalQueue(RenewalInput):
     @offers()
     def decay(self) -> sp.Expr:
         self.is_steady()
-        name, services = RootName("decay", symbol("decay"), proper=False), self.services_in_gap().transform
+        name, services = RootName("decay", r"\sigma", proper=False), self.services_in_gap().transform
         reason = (
             "An arrival finds one more than the last, less the services between. Assumed, and not derived: that its"
-            " law is geometric (Kendall, Stochastic processes occurring in the theory of queues). Its ratio σ solves:"
+            " law is geometric (Kendall, Stochastic processes occurring in the theory of queues)."
+            " Its ratio \\(\\sigma\\) solves:"
         )
         steps(reason, lambda: [(name.symbol, AsIs(services(Shown(name.symbol))))])
         return fixed_point(services, name)
@@ -108,7 +112,7 @@ class RenewalQueue(RenewalInput):
         sigma = self.decay()
         with recording():  # the powers of σ are the weights of a chain with that ratio
             found = BirthDeath(sigma, sp.S.One, sp.oo).seen(sp.S.One)
-        step("Normalise the powers of the root inside the unit disc.", "q_{n}", found.mass(N))
+        step(r"Normalised, its powers are the chances \(q_{n}\) that an arrival finds \(n\):", "q_{n}", found.mass(N))
         return found
 
     def ahead(self) -> Count:
@@ -117,7 +121,11 @@ class RenewalQueue(RenewalInput):
     @offers(Count)
     def number(self) -> Count:
         found, rho = self.number_at_arrival(), self.rho()
-        step("Arrivals that find n − 1 are as frequent as departures from n.", "p_{n}", rho * Shown("q_{n-1}"))
+        step(
+            r"For \(n \ge 1\), departures from a state of chance \(p_{n}\) balance the arrivals into it:",
+            "p_{n}",
+            rho * Shown("q_{n-1}"),
+        )
         return _OneMoreIfBusy(found, rho)
 
     @offers()
@@ -188,7 +196,6 @@ class BoundedRenewalQueue(RenewalInput):
         gap: Time = self["interarrival"]
         if not self.thinned:
             return [gap] * (self.size("K") + 1)
-        step("After an arrival that found i, the next one let through comes γ_i gaps later.")
         sums = {law: _RandomSum(law, gap) for law in self.skips()}
         return [*(sums[law] for law in self.skips()), self["full_gap"] or Exponential(1 / gap.mean)]
 
@@ -196,7 +203,30 @@ class BoundedRenewalQueue(RenewalInput):
     def thinned_gap(self, i: sp.Expr) -> Time:
         if not self.thinned:
             raise NeedsOption("thinned_gap belongs to method=thinning")
-        return pick(self.gaps(), i, "thinned_gap", 0)
+        if isinstance(i, AnyIndex) and self["skip"] is None:
+            require(i, "<", self["K"], "a full system has a gap of its own")
+            require(drop := item("drop", i), "<", 1, "thinning needs drop below 1")
+            with recording():
+                skip = Geometric(1 - drop)
+            return self._thinned(skip, i, drop)
+        gap = pick(self.gaps(), i, "thinned_gap", 0)
+        return self._thinned(gap.count, i, self.drops()[i]) if isinstance(gap, _RandomSum) and not self["skip"] else gap
+
+    def _thinned(self, skip: Count, i: sp.Expr, drop: sp.Expr) -> Time:
+        """The gap after an arrival that found i, with the steps that lead to its transform."""
+        found, gap, chance = _RandomSum(skip, self["interarrival"]), self["interarrival"].transform(S), sp.Dummy()
+        skipped, thinned = (transform_symbol(x, (str(i),), x == "skip") for x in ("skip", "thinned_gap"))
+        n = sp.Symbol("n", integer=True, positive=True)
+        reason = "Each arrival is dropped independently, so the number of gaps until one is let through is geometric:"
+        series = AsIs(sp.Sum(skip.mass(n) * Z**n, (n, 1, sp.oo)))
+        steps(reason, lambda: [(f"{skipped}(z)", series, skip.transform(Z))])
+        composed = skipped + rf"\left({self['interarrival'].symbol}(s)\right)"
+        reason = "The thinned gap is the sum of so many independent gaps, and the transform of a random sum composes:"
+        steps(reason, lambda: [(f"{thinned}(s)", composed, found.transform(S))])
+        if isinstance(i, AnyIndex):
+            limit = at(skip.transform(gap).xreplace({drop: chance}), chance, 0)
+            step("As drops become rare, it tends to the plain gap:", rf"\lim_{{d_{{{i}}} \to 0}} {thinned}(s)", limit)
+        return found
 
     @offers(Count)
     def services_in_gap(self, i: sp.Expr | None = None) -> Count:
@@ -207,12 +237,16 @@ class BoundedRenewalQueue(RenewalInput):
         refusals = [sp.S.Zero] * self.size("K") + [sp.S.One] if self.thinned else self.drops()
         gaps = self.gaps()
         step(
-            "The services in a gap have this generating function; its coefficients are the weights.",
+            "Given its length, a gap holds a Poisson number of services, and averaging over the length gives:",
             r"\hat{N}_{\mathrm{gap}}(z)",
             self.services_in(gaps[0]).transform(Z),
         )
-        step("At each cut of the chain at arrivals, the flow up equals the flow down.")
-        return ArrivalChain(gaps, self.sizes, self["mu"], refusals)
+        chain = ArrivalChain(gaps, self.sizes, self["mu"], refusals)
+        reason = (
+            r"Let \(q_{n}\) be the chance that an arrival finds \(n\). At each cut, the flows up and down are equal:"
+        )
+        listing(reason, "q", tabulated(chain.found, self["K"]))
+        return chain
 
     @offers()
     def kernel(self, i: sp.Expr, j: sp.Expr) -> sp.Expr:
@@ -237,8 +271,8 @@ class BoundedRenewalQueue(RenewalInput):
     @offers(Count)
     def number(self) -> Count:
         self.chain()
-        step("Departures from n + 1 are as frequent as the arrivals that take the number past n.")
-        count = tabulated(self._present, self["K"])
+        reason = r"Departures from a state of chance \(p_{n}\) are as frequent as the arrivals that reach or pass it:"
+        count = listing(reason, "p", tabulated(self._present, self["K"]))
         if self["method"] == "thinning-printed":
             caution("thinning-printed divides by each a_i, where the process needs the mean gap: see method=thinning")
             require(

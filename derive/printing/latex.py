@@ -11,7 +11,8 @@ from flint import fmpz
 from sympy.printing.latex import LatexPrinter
 
 from derive.binding.parameters import GENERIC_SYMBOL
-from derive.printing.textbook import ordered, textbook
+from derive.binding.setting import Setting
+from derive.printing.order import multiple, ordered
 from derive.syntax.messages import quoted
 from derive.syntax.tree import (
     Add,
@@ -40,27 +41,42 @@ from numeric.runtime.errors import BadInput
 from numeric.solvers.roots import Root
 from numeric.symbolic.formulas import INDEX
 from numeric.symbolic.nodes import Transform
+from numeric.symbolic.unknowns import Applied
 
 Namer = Callable[[Tree], str | None]  # an author's symbol for a quantity, if there is one
 _MEANS = ("number", "number_waiting", "sojourn", "wait")
 _RELATIONS = {"<": "<", "<=": r"\le", "==": "=", "!=": r"\ne", ">=": r"\ge", ">": ">"}
-LINE = 75  # printed symbols
+_SUBSCRIPT = re.compile(r"(?:(?<=_\{)|(?<=[a-z}],))\d+(?=\})")
 
 
 class Latex(LatexPrinter):  # type: ignore[misc]
-    """`laws` maps the stem of each generic law's symbols to its name as a quantity."""
+    """With a `setting`, it knows the symbols of that model's laws."""
 
-    def __init__(self, laws: dict[str, str] | None = None, namer: Namer = lambda tree: None) -> None:
+    def __init__(self, setting: Setting | None = None, namer: Namer = lambda tree: None) -> None:
         super().__init__({"order": None, "ln_notation": True})
-        self.laws, self.namer = laws or {}, namer
+        self.laws = {stem: law.name for stem, law in setting.reader.laws.items()} if setting else {}
+        self.printed_names, self.namer = setting.printed_names if setting else {}, namer
+        self._printed: dict[Any, str] = {}
 
     def load(self, rho: sp.Expr | None) -> sp.Expr | None:
         """What the letter ρ stands for, given the model's own load."""
         return rho
 
-    def rewritten(self, expr: sp.Expr, load: sp.Expr | None) -> sp.Expr:
-        """The form of a formula that is printed."""
-        return textbook(expr, load)
+    def in_own_terms(self, expr: sp.Expr) -> sp.Expr:
+        """A formula in the inputs that this printer has symbols for."""
+        return expr
+
+    def is_taken(self, symbol: str) -> bool:
+        """Whether a symbol means something else here than in the workbench's own derivations."""
+        return False
+
+    def length(self, expr: sp.Expr) -> float:
+        """What a reader has to take in, where a letter is about 4."""
+        text = re.sub(r"\\mathrm\{\w+\}", "x", self._print(expr))
+        text = re.sub(r"\\(left|right|mathbb|operatorname|tilde|hat)", "", text).replace("Var", "V")
+        small = "".join(re.findall(r"[_^]\{(?:[^{}]|\{[^{}]*\})*\}", text))
+        letters = lambda part: len(re.findall(r"\\[A-Za-z]+|[A-Za-z]", part))
+        return 3.7 * letters(text) - 2.5 * letters(small) + len(re.findall(r"[-+()\[\]!=\d]", text))
 
     def _as_ordered_terms(self, expr: sp.Expr, order: Any = None) -> list[sp.Expr]:
         return ordered(expr.args)
@@ -69,7 +85,11 @@ class Latex(LatexPrinter):  # type: ignore[misc]
         if isinstance(expr, Transform | Root):
             text = self._function(expr)
             return rf"{text}^{{{options['exp']}}}" if "exp" in options else text
-        return str(super()._print(expr, **options))
+        if options or not isinstance(expr, sp.Expr) or expr.is_Symbol:
+            return str(super()._print(expr, **options))
+        if expr not in self._printed:
+            self._printed[expr] = str(super()._print(expr))
+        return self._printed[expr]
 
     def _function(self, expr: Any) -> str:
         if isinstance(expr, Transform):
@@ -87,21 +107,23 @@ class Latex(LatexPrinter):  # type: ignore[misc]
     def _print_Symbol(self, expr: sp.Symbol, style: str = "plain") -> str:
         match = GENERIC_SYMBOL.fullmatch(expr.name)
         if match and self.namer(Name(expr.name)) is None and match[1] in self.laws:
-            law, k = parse(self.laws[match[1]]), int(match[3])
-            if match[2] == "m" and k == 1:
-                return self.quantity(Verb(law, "mean"))
-            return self.quantity(Verb(law, "moment" if match[2] == "m" else "pmf", (whole(k),)))
+            return self._moment(parse(self.laws[match[1]]), match)
         if expr.name[1:] == INDEX:
             return str(expr.name[0])
-        return self.namer(Name(expr.name)) or symbol(expr.name)
+        return self.namer(Name(expr.name)) or symbol(self.printed_names.get(expr.name, expr.name))
 
     _print_Dummy = _print_Symbol
+
+    def _moment(self, law: Tree, name: re.Match[str]) -> str:
+        if name[2] == "m" and name[3] == "1":
+            return self.quantity(Verb(law, "mean"))
+        return self.quantity(Verb(law, "moment" if name[2] == "m" else "pmf", (whole(int(name[3])),)))
 
     def _print_Pow(self, expr: sp.Pow) -> str:
         if expr.exp.is_Rational and (expr.exp < 0 or expr.exp == sp.S.Half):
             return str(super()._print_Pow(expr))
         base = self._print(expr.base)
-        lone = expr.base.is_Symbol or isinstance(expr.base, Transform | Root)
+        lone = expr.base.is_Symbol or isinstance(expr.base, Transform | Root | Applied)
         if not (lone or (expr.base.is_Integer and expr.base > 0)) or re.search(
             r"\^|\\frac|\\sum", re.sub(r"\[.*\]", "", base)
         ):
@@ -119,6 +141,10 @@ class Latex(LatexPrinter):  # type: ignore[misc]
             else:
                 above.append(factor)
         sign = "-" if coefficient < 0 else ""
+        tall = [x for x in above if x.is_Add and any(sp.denom(term).free_symbols for term in x.args)]
+        if tall and below:  # no fraction within a fraction
+            rest = sp.Mul(coefficient, *(x for x in sp.Mul.make_args(rest) if x not in tall))
+            return f"{self._print(rest)} {self._factors(1, tall, len(self.terms(tall[0])) > 1)}"
         if not below and coefficient.q == 1:
             return sign + self._factors(abs(coefficient.p), above, bool(sign))
         return rf"{sign}\frac{{{self._factors(abs(coefficient.p), above)}}}{{{self._factors(coefficient.q, below)}}}"
@@ -135,11 +161,48 @@ class Latex(LatexPrinter):  # type: ignore[misc]
         return text
 
     def _print_Add(self, expr: sp.Expr, order: Any = None) -> str:
-        return " ".join(self.terms(expr))
+        signed = ((sign, self._print(term), getattr(term, "is_Add", False)) for sign, term in self.terms(expr))
+        texts = [(sign, rf"\left({text}\right)" if is_sum else text) for sign, text, is_sum in signed]
+        return " ".join(f"{sign}{' ' * bool(i)}{text}" for i, (sign, text) in enumerate(texts))
 
-    def terms(self, expr: sp.Expr) -> list[str]:
-        texts = [self._print(term) for term in ordered(expr.args)]
-        return [texts[0], *("- " + t[1:].lstrip() if t.startswith("-") else "+ " + t for t in texts[1:])]
+    def terms(self, expr: sp.Expr) -> list[tuple[str, Any]]:
+        """Each term's sign, and the term without it. Terms that make a sum over classes are one, as LaTeX."""
+        terms = ordered(expr.args)
+        rolled = _rolled([self._print(term) for term in terms])
+        found = []
+        for term in (x for place, term in enumerate(terms) if (x := rolled.get(place, term)) is not None):
+            if isinstance(term, str):
+                found.append(("-", term[1:]) if term[0] == "-" else ("+", term))
+            else:
+                number, rest = term.as_coeff_Mul()
+                found.append(("-", multiple(-number, [rest])) if number < 0 else ("+", term))
+        return [("", found[0][1]) if found[0][0] == "+" else found[0], *found[1:]]
+
+    def _print_Applied(self, expr: Applied) -> str:
+        """An item of a list of parameters, at a symbolic index."""
+        if not expr.function.is_item:
+            return str(self.emptyPrinter(expr))
+        name, index = expr.function.name, self._print(expr.arguments[0])
+        if moment := GENERIC_SYMBOL.fullmatch(name):
+            return self._moment(Index(Name(moment[1]), (Verbatim(index),)), moment)
+        return self.quantity(Index(Name(name), (Verbatim(index),)))
+
+    def _print_Sum(self, expr: sp.Sum) -> str:
+        """A fraction, or a factor that is a sum itself, needs no brackets around it."""
+        signs = (rf"\sum_{{{self._print(n)}={self._print(a)}}}^{{{self._print(b)}}}" for n, a, b in expr.limits[::-1])
+        body = self._print(expr.function)
+        return " ".join([*signs, rf"\left({body}\right)" if expr.function.is_Add else body])
+
+    def _print_Piecewise(self, expr: sp.Piecewise) -> str:
+        rows, rest = [], sp.true
+        for value, when in expr.args:
+            case = rest if when is sp.true else when
+            rows.append(f"{self._print(value)} & {self._print(case) if case.is_Relational else self._other(when)}")
+            rest = rest & ~when
+        return r"\begin{cases} " + r" \\ ".join(rows) + r" \end{cases}"
+
+    def _other(self, when: Any) -> str:
+        return r"\text{otherwise}" if when is sp.true else self._print(when)
 
     def _print_Integer(self, expr: sp.Integer) -> str:
         return str(fmpz(expr.p).str())
@@ -151,40 +214,10 @@ class Latex(LatexPrinter):  # type: ignore[misc]
 
     def _print_list(self, rows: list[list[Any]]) -> str:
         body = r" \\ ".join(" & ".join(map(self._print, row)) for row in rows)
-        return rf"\left(\begin{{array}}{{{'c' * len(rows[0])}}} {body} \end{{array}}\right)"
+        return rf"\begin{{pmatrix}} {body} \end{{pmatrix}}"
 
     def _print_str(self, text: str) -> str:
         return text
-
-    def lines(self, expr: Any) -> list[str]:
-        """A formula in pieces that each fit a line. Its longest sum is the one that is broken."""
-        text = self._print(expr)
-        if _width(text) <= LINE or not isinstance(expr, sp.Expr):
-            return [text]
-        if expr.is_Add:
-            pieces: list[str] = []
-            for term, text in zip(ordered(expr.args), self.terms(expr), strict=True):
-                negative = bool(term.could_extract_minus_sign())
-                first, *rest = self.lines(-term if negative else term) if _width(text) > LINE else [text]
-                pieces += [("- " if negative else "+ " * bool(pieces)) + first, *rest] if rest else [text]
-            return _filled(pieces)
-        top, bottom = sp.fraction(expr)
-        sums = [f for f in sp.Mul.make_args(top) if f.is_Add]
-        longest = max(sums, key=lambda f: len(f.args), default=None)
-        if longest is not None and _width(self._print(bottom)) <= LINE:
-            rest = sp.Mul(*(f for f in sp.Mul.make_args(top) if f is not longest)) / bottom
-            return _filled([rf"{self._print(rest)} \Bigl(", *self.terms(longest), r"\Bigr)"])
-        pieces = []
-        for part, closing in ((top, r"\Bigr)"), (bottom, r"\Bigr)^{-1}")):
-            for factor in sp.Mul.make_args(part) if part != 1 else ():
-                base, e = factor.as_base_exp() if factor.is_Pow and factor.exp.is_Integer else (factor, 1)
-                ending = closing if e == 1 else rf"\Bigr)^{{{e if part is top else -e}}}"
-                pieces += [
-                    r"\cdot \Bigl(" if pieces else r"\Bigl(",
-                    *(self.terms(base) if base.is_Add else [self._print(base)]),
-                    ending,
-                ]
-        return _filled(pieces)
 
     def quantity(self, tree: Tree) -> str:
         """A quantity, from the tree of its text."""
@@ -272,37 +305,29 @@ def _applied(function: Tree, arguments: tuple[Tree, ...]) -> Tree:
 def _rank(factor: sp.Expr) -> tuple[Any, ...]:
     """Numbers, plain symbols, moments, sums in brackets, the unknowns of a step, functions, and Σ last."""
     base = factor.as_base_exp()[0]
+    if isinstance(base, Applied) and base.function.is_item:
+        base = sp.Symbol(base.function.name)
     name = base.name if base.is_Symbol else ""
     tests = (
         isinstance(base, sp.Sum | sp.Product),
         not (base.is_Rational or base.is_Symbol or base.is_Add),
-        "{" in name,
+        "(" in name or name.startswith(("p_{", r"\pi_{", "q_{")),
         base.is_Add,
-        bool(GENERIC_SYMBOL.fullmatch(name)),
+        bool(GENERIC_SYMBOL.fullmatch(name)) or name.startswith(r"\mathbb"),
         base.is_Symbol,
     )
     return *tests, sp.default_sort_key(base)
 
 
-def _width(latex: str) -> float:
-    """Roughly the symbols that LaTeX takes on a line, where a fraction is as wide as its wider part."""
-    text = re.sub(r"\\(left|right|mathbb|mathrm|operatorname|tilde|hat)|\s", "", latex)
-    text = re.sub(r"[+=-]", "xx", re.sub(r"\\(?!frac)[A-Za-z]+", "x", text))
-    while (shorter := re.sub(r"\\frac\{([^{}]*)\}\{([^{}]*)\}", lambda m: max(m[1], m[2], key=len), text)) != text or (
-        shorter := re.sub(r"(?<!frac)(?<!\})\{([^{}]*)\}", r"\1", text)
-    ) != text:
-        text = shorter
-    return len(re.sub(r"[_^{}]|\\frac", "", text))
-
-
-def _filled(pieces: list[str]) -> list[str]:
-    lines, width = [pieces[0]], _width(pieces[0])
-    for piece in pieces[1:]:
-        size = _width(piece)
-        if width + size > LINE - 10 and not piece.startswith(r"\Bigr") and not lines[-1].endswith(r"\Bigl("):
-            lines.append(piece)
-            width = size
-        else:
-            lines[-1] += " " + piece
-            width += size
-    return lines
+def _rolled(texts: list[str]) -> dict[int, str | None]:
+    """Where terms differ only in a subscript that counts up, a Σ for the first of them and None for the others."""
+    families: dict[str, dict[int, int]] = {}
+    for place, text in enumerate(texts):
+        if len(numbers := set(_SUBSCRIPT.findall(text))) == 1 and not re.search(r"(?<![A-Za-z\\])i(?![A-Za-z])", text):
+            families.setdefault(_SUBSCRIPT.sub("i", text), {})[int(numbers.pop())] = place
+    found: dict[int, str | None] = {}
+    for term, places in families.items():
+        sign, total = "-" * term.startswith("-"), rf"\sum_{{i={min(places)}}}^{{{max(places)}}} {term.lstrip('-')}"
+        if len(places) == max(places) - min(places) + 1 and (len(places) - 1) * len(term) > 40:
+            found |= dict.fromkeys(places.values()) | {min(places.values()): sign + total}
+    return found

@@ -26,6 +26,7 @@ _ACCENTS = {
     "bar": "\u0304",
     "overline": "\u0304",
 }
+_ENDS = {"cases": ("{ ", " }"), "pmatrix": ("(", ")")}
 _NO_FACTOR = set("right cdot times quad qquad end le ge leq geq ne approx text Bigr to".split())
 _FONTS = {"mathbb", "mathrm", "operatorname", "text", "mathbf", "mathtt", "mathcal"}
 _ONE = re.compile(
@@ -106,7 +107,7 @@ def _one(stack: list[str]) -> str:
         kind = _argument(stack)
         if (name, kind) == ("begin", "array"):
             _argument(stack)
-        return {"begin": "{ ", "end": " }"}[name] if kind == "cases" else ""
+        return _ENDS.get(kind, ("", ""))[name == "end"]
     if name in _FONTS:
         return f" {_argument(stack)} " if name == "text" else _argument(stack)
     return _SIGNS.get(name, token) if name else " " if token == "&" else token
@@ -132,7 +133,7 @@ def plain(latex: str) -> str:
     >>> plain(r"\frac{\lambda \mathbb{E}[S^{2}]}{2 \left(1 - \rho\right)}")
     'λ E[S^2]/(2 (1 - ρ))'
     """
-    latex = re.sub(r"\\begin\{array\}\{c+\}.*?\\end\{array\}", lambda matrix: matrix[0].replace(" &", ","), latex)
+    latex = re.sub(r"\\begin\{(array\}\{c+|pmatrix)\}.*?\\end", lambda matrix: matrix[0].replace(" &", ","), latex)
     stack, text = re.findall(r"\\[A-Za-z]+|\\.|.", latex, re.DOTALL)[::-1], ""
     try:
         while stack:
@@ -140,4 +141,10 @@ def plain(latex: str) -> str:
     except RecursionError:
         text = latex
     text = " ".join("".join(c if c.isprintable() else " " for c in text).split())
-    return re.sub(r"\bVar(?=[^\W_])", "Var ", text).replace(" /", "/").replace(" ,", ",")
+    return (
+        re.sub(r"\bVar(?=[^\W_])", "Var ", text)
+        .replace(" /", "/")
+        .replace(" ,", ",")
+        .replace("( ", "(")
+        .replace(" )", ")")
+    )

@@ -1,189 +1,240 @@
-"""Rewrite a formula as a textbook would print it: in ρ where that is shorter, and with 1 − ρ rather than ρ − 1."""
+"""A formula as a textbook would print it: in the quantities that its derivation named, and as short as they allow."""
 
 from __future__ import annotations
 
 import contextlib
-import re
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import sympy as sp
 
+from derive.printing.order import oriented
+from derive.printing.products import Change, Products, Relation, changed, size
+from derive.printing.splits import Form, Search, sum_of
+from derive.printing.tails import as_products
+from derive.probability.journal import Definition
+from numeric.algebra.fraction import Fraction
+from numeric.balls.numbers import rational
 from numeric.runtime.errors import DeriveError
-from numeric.symbolic.formulas import INDEX, formula
+from numeric.solvers.roots import Root
+from numeric.symbolic.formulas import INDEX, Formulas
+from numeric.symbolic.nodes import Transform
+from numeric.symbolic.unknowns import Applied
 
 RHO = sp.Symbol("rho", positive=True)
-_SMALL = ("lam", "central_lam", "rho", "theta")
-_LONG = 400
+Length = Callable[[sp.Expr], float]  # of an expression in print
+_LARGEST = 2500  # terms of a formula that is still rewritten
+_OPENED = (sp.Pow, sp.exp, sp.log, sp.gamma, sp.floor, sp.Abs, sp.Min, sp.Max)
 
 
-def _smallness(term: sp.Expr) -> tuple[int, int]:
-    """The order of a term in light traffic, and then in all its symbols. The lowest term leads a sum."""
-    light = total = 0
-    for factor in sp.Mul.make_args(term):
-        base, exponent = factor.as_base_exp()
-        size = exponent.xreplace({s: sp.Integer(50 if s.name == "K" else 5) for s in exponent.free_symbols})
-        weight = int(size) if size.is_Integer else 1
-        if base.is_Symbol and (base.name.startswith(_SMALL) or base.name == "z"):
-            light += weight
-        total += 0 if base.is_number else weight
-    return light, total
+def total_load(load: sp.Expr | None) -> list[Definition]:
+    return [] if load is None or load.is_Atom else [Definition(RHO, load, "offered load", is_load=True, is_usual=True)]
 
 
-def ordered(terms: tuple[sp.Expr, ...]) -> list[sp.Expr]:
-    """Terms from the lowest up, with a positive one first."""
-    found = sorted(terms, key=lambda t: (_smallness(t), bool(t.could_extract_minus_sign()), str(t)))
-    if all(not t.free_symbols or t.as_coeff_Mul()[1].is_integer for t in found):
-        found = [t for t in found if t.free_symbols] + [t for t in found if not t.free_symbols]  # c − 1, K + 1
-    first = next((t for t in found if not t.could_extract_minus_sign()), found[0])
-    return [first, *(t for t in found if t is not first)]
+def _symbols(expr: sp.Expr) -> float:
+    return 4 * sum(1 for part in sp.preorder_traversal(expr) if part.is_Atom)
 
 
-def _is_backwards(total: sp.Expr) -> bool:
-    if total.is_positive or total.is_nonnegative:
-        return False
-    ranks = [_smallness(t)[0] for t in total.args]
-    lowest = [t for t, rank in zip(total.args, ranks, strict=True) if rank == min(ranks)]
-    if total.is_integer:
-        lowest = [t for t in lowest if t.free_symbols]
-    return bool(min(lowest, key=lambda t: (_smallness(t), str(t))).could_extract_minus_sign())
+class Textbook:
+    """Rewrites formulas in the loads, and in those other definitions that shorten them."""
+
+    def __init__(self, definitions: Sequence[Definition] = (), length: Length = _symbols) -> None:
+        self.field, self.length = Formulas(), length
+        self._shown: dict[int, sp.Expr] = {}
+        self._weights: dict[int, float] = {}
+        self._series: dict[sp.Expr, Any] = {}
+        self.relations = {x: relation for x in definitions if (relation := self._relation(x))}
+        loads = [relation for x, relation in self.relations.items() if x.is_load]
+        variances = [relation for x, relation in self.relations.items() if x.is_usual and not x.is_load]
+        rates = {i for i, x in enumerate(self.field.meanings) if x.is_Symbol and x.name.startswith("lam")}
+        self.products = Products(self._weight, _with_totals(loads) + variances, _together(loads), rates)
+        self.search = Search(self.products, self._written)
+
+    def _relation(self, definition: Definition) -> Relation | None:
+        with contextlib.suppress(DeriveError, ZeroDivisionError):
+            value = self._folded(definition.closed)
+            if isinstance(value, Fraction) and not definition.closed.is_Atom and not definition.is_kept:
+                return Relation(self.field.symbol(definition.symbol), value)
+        return None
+
+    def _folded(self, expr: sp.Expr, values: dict[sp.Symbol, Any] | None = None) -> Any:
+        expr, series = as_products(expr) if expr.has(sp.gamma) else (expr, {})
+        atoms = {name: self.field.atom(total, lambda total=total: total) for name, total in series.items()}  # type: ignore[misc]
+        self._series |= {total: atoms[name] for name, total in series.items()}
+        return self.field.fold(expr, atoms | (values or {}))
+
+    def _atom(self, i: int) -> sp.Expr:
+        """A variable of the field, with the formulas inside it rewritten too."""
+        if i not in self._shown:
+            atom = self._shown[i] = self.field.meanings[i]
+            if isinstance(atom, _OPENED) and atom.free_symbols:
+                self._shown[i] = atom.func(*map(self.in_loads, atom.args))
+            elif isinstance(atom, sp.Sum) and atom not in self._series:
+                self._shown[i] = sp.Sum(self.in_loads(atom.function), *atom.limits)
+            elif isinstance(atom, Transform | Root):
+                kept = 2 if isinstance(atom, Transform) else 3
+                self._shown[i] = atom.func(*atom.args[:kept], *map(self.in_loads, atom.args[kept:]))
+        return self._shown[i]
+
+    def _weight(self, i: int) -> float:
+        if i not in self._weights:
+            is_load = any(x.is_load and x.symbol == self.field.meanings[i] for x in self.relations)
+            self._weights[i] = self.length(self._atom(i)) - is_load / 2
+        return self._weights[i]
+
+    def _written(self, p: Any) -> sp.Expr:
+        terms = (
+            sp.Mul(rational(c), *(self._atom(i) ** int(e) for i, e in enumerate(powers) if e))
+            for powers, c in p.terms()
+        )
+        return sp.Add(*terms)
+
+    def in_loads(self, expr: sp.Expr) -> sp.Expr:
+        return expr if expr.is_Atom else self._form(expr, ()).build()
+
+    def _form(self, expr: sp.Expr, change: Change | tuple[()]) -> Form:
+        """Over one denominator; or term by term, as the method gave it."""
+        terms = [changed(self._folded(term), list(change)) for term in sp.Add.make_args(expr)]
+        if sum(map(size, terms)) > _LARGEST:
+            return Form(5 * _LARGEST, lambda: expr)
+        forms = (
+            [self.search.best(sum(terms[1:], terms[0]))]
+            if sum(map(size, terms)) < _LARGEST / 8 or len(terms) == 1
+            else []
+        )
+        if not forms or any(isinstance(x, Fraction) and len(x.bottom) > 1 for x in terms[1:]):
+            forms.append(sum_of([self.search.best(x) for x in terms]))
+        return min(forms, key=lambda form: form.length)
+
+    def _changes(
+        self, expr: sp.Expr, known: Sequence[sp.Expr], offers: Sequence[sp.Expr] | None
+    ) -> Iterator[tuple[Change, float]]:
+        """Longer and longer changes to the derivation's own quantities, with the length of their definitions."""
+        x, change, stated = self._folded(expr), Change(), 0.0
+        length = lambda y: self.products.length(self.products.factored(y))
+        for definition, relation in reversed(self.relations.items()):
+            if offers is not None and definition.symbol not in offers:
+                continue
+            if definition.is_load or relation.is_monomial or not isinstance(x, Fraction) or size(x) > _LARGEST / 4:
+                continue
+            if not relation.value.variables() - x.variables() <= dict(change).keys() and not definition.is_step:
+                continue
+            value = changed(relation.value, change)
+            solutions = Relation(relation.variable, value).solutions() if isinstance(value, Fraction) else ()
+            trials = [(changed(x, [y]), y) for y in solutions if y[0] in x.variables()]
+            shorter, solution = min(trials, key=lambda trial: length(trial[0]), default=(x, None))
+            if (
+                solution
+                and isinstance(shorter, Fraction)
+                and shorter != relation.variable
+                and length(shorter) < length(x)
+            ):
+                x, change = shorter, [*change, solution]
+                stated += 0 if definition.symbol in known else self._stated(definition)
+                yield change, stated
+
+    def _stated(self, definition: Definition) -> float:
+        """A name is worth more than it saves where it takes a Σ out of a fraction."""
+        if definition.is_usual or definition.stated:
+            return 0 if definition.is_usual else 8
+        return (0.4 if definition.closed.has(sp.Sum) else 1) * self.search.best(
+            self.relations[definition].value
+        ).length + 6
+
+    def shortest(
+        self, expr: sp.Expr, known: Sequence[sp.Expr] = (), offers: Sequence[sp.Expr] | None = None
+    ) -> sp.Expr:
+        """`offers` are the definitions that it may use, if not all, and `known` those that the reader has met."""
+        if expr.has(sp.Piecewise) and isinstance(cases := _outermost_cases(expr), sp.Piecewise):
+            known = [x.symbol for x in self.relations if x.is_step] + list(known)  # the cases share a definition
+            return sp.Piecewise(*((self.shortest(x, known, offers), when) for x, when in cases.args), evaluate=False)
+        with contextlib.suppress(DeriveError, ZeroDivisionError):
+            changes = [(Change(), 0.0), *self._changes(expr, known, offers)]
+            options = [(self._form(expr, change), extra) for change, extra in changes[:1] + changes[1:][-2:]]
+            found = _tidied(min(options, key=lambda option: option[0].length + option[1])[0].build())
+            if self.is_equal(found, expr):
+                return oriented(found)
+        return oriented(expr)
+
+    def is_equal(self, form: sp.Expr, expr: sp.Expr) -> bool:
+        """Whether a form, with its definitions put back, is the same element of the field."""
+        values = {x.symbol: relation.value for x, relation in self.relations.items()}
+        hidden = {total: sp.Dummy() for total in form.atoms(sp.Sum) if _indices_reset(total) in self._plain_series}
+        values |= {name: self._plain_series[_indices_reset(total)] for total, name in hidden.items()}
+        gap = self.field.fold(form.xreplace(hidden), values) - self._folded(expr, values)
+        if self.field.vanishes(gap):
+            return True
+        normal = Formulas(normal=True)  # which knows that ρ^n / ρ^c is ρ^(n − c)
+        opaque = {total: sp.Dummy() for total in self._series}
+        return normal.vanishes(normal.fold(self.field.export(gap, factor=False).xreplace(opaque)))
+
+    @property
+    def _plain_series(self) -> dict[sp.Expr, Any]:
+        return {_indices_reset(total): atom for total, atom in self._series.items()}
+
+    def value_of(self, definition: Definition) -> sp.Expr:
+        """The right side of a definition. A load is in the parameters, or in the loads that it adds up."""
+        others = [x for x in self.relations if x.is_load and x != definition and x.symbol != RHO]
+        if definition.is_load:
+            return Textbook(others if definition.symbol == RHO else (), self.length).shortest(definition.closed)
+        return oriented(_tidied(self.in_loads(definition.closed)))
 
 
-def _product(coefficient: sp.Expr, factors: list[sp.Expr]) -> sp.Expr:
-    """A product in which SymPy does not multiply a number into a sum."""
-    rest = sp.Mul(*factors)
-    return sp.Mul(coefficient, rest, evaluate=False) if rest.is_Add and abs(coefficient) != 1 else coefficient * rest
+def _outermost_cases(expr: sp.Expr) -> sp.Expr:
+    cases = sp.piecewise_fold(expr) if sp.count_ops(expr) < _LARGEST / 5 else expr
+    return None if any(x.has(sp.Piecewise) for x in cases.args) else cases
 
 
-def oriented(expr: Any, absorb: bool = True) -> Any:
-    """Turn each sum that is a factor so that it is positive in light traffic. With `absorb`, a sum takes a minus."""
-    if expr.is_Atom or not expr.args or isinstance(expr, sp.factorial):
-        return expr
-    if not (expr.is_Mul or (expr.is_Pow and expr.exp.is_Integer)):
-        return expr.func(*(oriented(a, absorb and not (expr.is_Add or isinstance(expr, sp.exp))) for a in expr.args))
-    coefficient, rest = expr.as_coeff_Mul()
-    powers = []
-    for factor in sp.Mul.make_args(rest):
-        base, exponent = factor.as_base_exp()
-        if not exponent.is_Integer:
-            base, exponent = factor, sp.S.One
-        base = oriented(base)
-        if base.is_Add and _is_backwards(base):
-            base, coefficient = oriented(-base), coefficient * (-1) ** exponent
-        powers.append((base, exponent))
-    mixed = [i for i, (b, e) in enumerate(powers) if b.is_Add and e % 2 and not b.is_positive]
-    if absorb and coefficient < 0 and mixed:
-        i = max(mixed, key=lambda i: (bool(powers[i][1] > 0), _length(powers[i][0])))
-        powers[i], coefficient = (oriented(-powers[i][0]), powers[i][1]), -coefficient
-    return _product(coefficient, [base**exponent for base, exponent in powers])
+def _with_totals(loads: list[Relation]) -> list[Relation]:
+    """Where one load is the sum of the others, that is a relation too."""
+    if len(loads) > 2 and loads[0].value == sum(x.value for x in loads[1:]):
+        return [*loads[1:], Relation(loads[0].variable, sum(x.variable for x in loads[1:])), loads[0]]
+    return loads
 
 
-def loads(load: sp.Expr | None) -> dict[sp.Symbol, sp.Expr]:
-    """What ρ stands for; or, where the load is a sum over numbered classes, what each class's ρ does."""
-    if load is None or load.is_Atom:
-        return {}
-    rates = [[s.name for s in term.free_symbols if re.fullmatch(r"lam\d+", s.name)] for term in sp.Add.make_args(load)]
-    if load.is_Add and all(len(found) == 1 for found in rates):
-        return {
-            sp.Symbol("rho" + found[0][3:], positive=True): term for found, term in zip(rates, load.args, strict=True)
-        }
-    return {RHO: load}
+def _together(loads: list[Relation]) -> list[Change]:
+    """Each class's load in the place of its first variable, and in the place of its last."""
+    solutions = [found for x in loads if x.is_monomial and (found := list(x.solutions()))]
+    changes = ([found[end] for found in solutions] for end in (0, -1))
+    return [change for change in changes if 0 < len(change) == len(dict(change))]
 
 
-def _gathered(expr: Any, rho: sp.Symbol, load: sp.Expr) -> Any:
-    """Put ρ for each whole copy of the product that it stands for."""
-    if expr.is_Atom or not expr.args:
-        return expr
-    expr = expr.func(*(_gathered(a, rho, load) for a in expr.args))
-    if not expr.is_Mul:
-        return expr
-    have, wanted = expr.as_powers_dict(), load.as_coeff_Mul()[1]
-    shares = [have.get(base, sp.S.Zero) / sp.S(exponent) for base, exponent in wanted.as_powers_dict().items()]
-    copies = sp.floor(min(shares)) if all(share.is_Rational for share in shares) else 0
-    return expr * (rho / load) ** copies if copies > 0 else expr
-
-
-def _apart(expr: sp.Expr, named: dict[sp.Symbol, sp.Expr]) -> sp.Expr:
-    """A fraction as a sum with one term for each denominator in ρ, as in ρ + λ²E[S²]/(2(1 − ρ))."""
-    top, bottom = sp.fraction(expr)
-    if not expr.is_rational_function() or not any(f.is_Add for f in sp.Mul.make_args(top)) or not bottom.has(*named):
-        return expr
-    by_monomial: dict[sp.Expr, sp.Expr] = {}
-    for term in sp.Add.make_args(sp.expand(top)):
-        number, rest = term.as_coeff_Mul()
-        monomial, in_rho = rest.as_independent(*named, as_Add=False)
-        by_monomial[monomial] = by_monomial.get(monomial, sp.S.Zero) + number * in_rho
-    by_denominator: dict[sp.Expr, sp.Expr] = {}
-    for monomial, coefficient in by_monomial.items():
-        part = formula(monomial * coefficient / bottom)
-        for rho, value in named.items():
-            part = _gathered(part, rho, value) if value.is_Mul else part
-        key = sp.denom(part).as_independent(*named, as_Add=False)[1]
-        by_denominator[key] = by_denominator.get(key, sp.S.Zero) + part
-    return sp.Add(*(part if key == 1 else formula(part) for key, part in by_denominator.items()))
-
-
-def _divided(expr: sp.Expr) -> sp.Expr:
-    """A fraction with one Σ above and below, as its whole part and a rest that has the Σ below only."""
-    (total, *others), x = expr.atoms(sp.Sum), sp.Dummy()
-    top, bottom = (part.diff(x) for part in sp.fraction(expr.xreplace({total: x})))
-    if others or top == 0 or bottom == 0 or sp.Tuple(top, bottom).has(x):
-        return expr
-    return (whole := formula(top / bottom)) + formula(expr - whole)
-
-
-def _collected(expr: sp.Expr) -> sp.Expr:
-    """With ρ·ρ^K as one power, each Σ written once in a sum, and an index that no other symbol has."""
-    if any(not power.exp.is_number for power in expr.atoms(sp.Pow, sp.exp)):
-        expr = expr.replace(lambda e: e.is_Mul, lambda e: sp.powsimp(e, combine="exp", deep=False))
-        expr = expr.replace(lambda e: isinstance(e, sp.exp) and e.exp.is_Add, lambda e: sp.exp(sp.factor(e.exp)))
-    if sums := list(expr.atoms(sp.Sum)):
-        powers = [power for power in expr.atoms(sp.Pow, sp.exp) if not power.exp.is_number]
-        names = {part: sp.Dummy() for part in sums + powers}  # SymPy would take (cρ)^c and ρ^(K+1) apart
-        hidden = [names[total] for total in sums]
-        collect = lambda e: sp.collect(e, hidden, sp.factor_terms)
-        plain = lambda e: e.is_Add and e.has(*hidden) and e.is_polynomial(*hidden)
-        gathered = expr.xreplace(names).replace(plain, collect)
-        expr = gathered.xreplace({name: part for part, name in names.items()})
+def _indices_reset(expr: sp.Expr, spare: str = "nkijlmuvw") -> sp.Expr:
     indices = sorted({x for big in expr.atoms(sp.Sum, sp.Product) for x in big.variables}, key=str, reverse=True)
-    spare = [letter for letter in "nkijlmuvw" if letter not in {s.name for s in expr.free_symbols}]
-    return expr.xreplace(
-        {x: sp.Symbol(letter + INDEX, **x.assumptions0) for x, letter in zip(indices, spare, strict=False)}
-    )
+    letters = [letter for letter in spare if letter not in {s.name for s in expr.free_symbols}]
+    return expr.xreplace({x: sp.Symbol(y + INDEX, **x.assumptions0) for x, y in zip(indices, letters, strict=False)})
+
+
+def _tidied(expr: sp.Expr) -> sp.Expr:
+    """With ρ·ρ^K as one power, and for each sum an index that no other symbol has."""
+    if any(not power.exp.is_number for power in expr.atoms(sp.Pow, sp.exp)):
+        expr = expr.replace(lambda e: e.is_Mul, _powers_joined)
+    taken = {s.name for s in expr.free_symbols}
+    if any(x.name[0] in taken for big in expr.atoms(sp.Sum, sp.Product) for x in big.variables):
+        return _indices_reset(expr)
+    return _indices_reset(expr, "ijlnm") if any(x.function.is_item for x in expr.atoms(Applied)) else expr
+
+
+def _powers_joined(product: sp.Expr) -> sp.Expr:
+    for below in (x for x in product.args if x.is_Pow and x.exp.is_Mul and x.exp.could_extract_minus_sign()):
+        has_power = lambda term, base=below.base: any(x.is_Pow and x.base == base for x in sp.Mul.make_args(term))
+        for total in (x for x in product.args if x.is_Add and all(map(has_power, x.args))):
+            rest = sp.Mul(*(x for x in product.args if x not in (total, below)))
+            return rest * sp.Add(*(_tidied(term * below) for term in total.args))
+    exponents: dict[sp.Expr, sp.Expr] = {}
+    for base, exponent in (factor.as_base_exp() for factor in product.args):
+        exponents[base] = exponents.get(base, sp.S.Zero) + exponent
+    if len(exponents) == len(product.args):
+        return product
+    return sp.Mul(*(base ** (sp.factor(e) if base is sp.E else e) for base, e in exponents.items()))
 
 
 def textbook(expr: sp.Expr, load: sp.Expr | None) -> sp.Expr:
-    """
+    """With no new symbol but ρ.
+
     >>> lam, m1, m2 = sp.symbols("lam m1 m2", positive=True)
     >>> textbook(-lam * m2 / (2 * (lam * m1 - 1)).factor(), lam * m1)
     lam*m2/(2*(1 - rho))
     """
-    short = sp.count_ops(expr) < _LONG
-    if short and expr.has(sp.Piecewise) and isinstance(cases := sp.piecewise_fold(expr), sp.Piecewise):
-        try:
-            return sp.Piecewise(
-                *((textbook(formula(x), load) if not x.has(sp.Piecewise) else x, c) for x, c in cases.args)
-            )
-        except (DeriveError, ZeroDivisionError):
-            pass
-    named = {} if {s.name for s in expr.free_symbols} & {s.name for s in loads(load)} else loads(load)
-    gathered = solved = expr
-    for rho, value in named.items():
-        gathered = _gathered(gathered, rho, value) if value.is_Mul else gathered
-        rates = [s for s in value.free_symbols if s.name.startswith("lam") and not (value / s).has(s)]
-        means = [s for s in value.free_symbols if s.name.endswith("_m1") and not (value * s).has(s)]
-        if len(rates) == 1 or (not rates and len(means) == 1):
-            solved = solved.xreplace(
-                {rates[0]: rho * rates[0] / value} if rates else {means[0]: value * means[0] / rho}
-            )
-    forms = [gathered, expr]
-    if short and named:
-        with contextlib.suppress(DeriveError, ZeroDivisionError):
-            scaled = any(value.as_coeff_Mul()[0] != 1 for value in named.values())
-            forms[:1] = [formula(gathered) if scaled else gathered, *[formula(solved)] * (solved != expr)]
-            forms += [_divided(form) if form.has(sp.Sum) else _apart(form, named) for form in forms[:-1]]
-    forms = [_collected(form) for form in dict.fromkeys(forms)]
-    return oriented(min(forms, key=lambda form: _length(form) - bool(form.free_symbols & set(named)) / 2))
-
-
-def _length(expr: sp.Expr) -> int:
-    return sum(1 for part in sp.preorder_traversal(expr) if part.is_Symbol)
+    is_taken = RHO.name in {s.name for s in expr.free_symbols}
+    return Textbook(total_load(None if is_taken else load)).shortest(expr)

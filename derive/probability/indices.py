@@ -7,6 +7,7 @@ from typing import Any
 import sympy as sp
 
 from numeric.runtime.errors import NoFormula, OutsideConditions
+from numeric.symbolic.unknowns import Function, applied
 
 STATE = sp.Symbol("n", integer=True, nonnegative=True)  # in a rate that depends on the number present
 
@@ -17,6 +18,15 @@ class OutOfRange(OutsideConditions):
 
 class Undefined(OutsideConditions):
     """A division by zero, or infinity less infinity."""
+
+
+class AnyIndex(sp.Symbol):  # type: ignore[misc]
+    """A letter in the place of a class, a queue or a state, for which a model can give one formula."""
+
+
+def item(name: str, index: sp.Expr) -> sp.Expr:
+    """What a list of parameters holds at a symbolic index. `service_m2` is the list of second moments."""
+    return applied(Function(name, 1, is_item=True), index)
 
 
 def pick(items: list[Any], index: sp.Expr, name: str, first: int = 1) -> Any:

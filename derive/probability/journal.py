@@ -15,8 +15,10 @@ import sympy as sp
 from numeric.algebra.field import HOLDS, INFINITE, Field
 from numeric.balls.digits import decide
 from numeric.runtime.errors import DeriveError, MissingValue, OutsideConditions
+from numeric.runtime.threads import cached_property
 from numeric.symbolic.evaluation import evaluate
-from numeric.symbolic.nodes import lazy
+from numeric.symbolic.formulas import formula
+from numeric.symbolic.nodes import Named, Token, lazy
 
 T = TypeVar("T")
 
@@ -26,7 +28,7 @@ class Move:
     """One step. `equations` gives its (left, right) pairs on demand, since most steps are never shown."""
 
     reason: str
-    equations: Callable[[], list[tuple[Any, Any]]]
+    equations: Callable[[], list[tuple[Any, Any]]] | None
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,32 @@ class Caution:
     text: str
 
 
-Entry = Move | Condition | Caution
+class Shown(sp.Symbol):  # type: ignore[misc]
+    """A symbol of a derivation, whose name is its LaTeX."""
+
+    def _latex(self, printer: object) -> str:
+        return str(self.name)
+
+
+@dataclass(frozen=True)
+class Definition:
+    """A quantity of a derivation, in which the result may be printed if that is shorter."""
+
+    symbol: sp.Symbol
+    value: sp.Expr  # a plan
+    meaning: str
+    stated: tuple[Any, Any] | None = None  # an equation that defines it better than its value does
+    is_usual: bool = False  # whether every reader knows it without a definition
+    is_load: bool = False  # a load can take the place of parameters anywhere
+    is_step: bool = False  # whether a derivation states it even if nothing uses it
+    is_kept: bool = False  # whether the plans hold it by its name
+
+    @cached_property
+    def closed(self) -> sp.Expr:
+        return formula(self.value, with_names=True)
+
+
+Entry = Move | Condition | Caution | Definition
 _OPEN: ContextVar[list[Entry] | None] = ContextVar("journal", default=None)
 
 
@@ -59,13 +86,31 @@ def record(*entries: Entry) -> None:
 
 
 def step(reason: str, left: Any = None, right: Any = None) -> Any:
-    """Record `left = right` with its reason, and give `right` back. A side is a plan, or LaTeX as a string."""
-    record(Move(reason, lambda: [] if left is None else [(left, right)]))
+    r"""Record `left = right` with its reason, and give `right` back. A side is a plan, or LaTeX as a string.
+
+    With no equation, the step is the reason for whatever the quantity that is being derived comes to.
+    Mathematics in a reason stands between \( and \).
+    """
+    record(Move(reason, None if left is None else lambda: [(left, right)]))
     return right
 
 
 def steps(reason: str, equations: Callable[[], list[tuple[Any, Any]]]) -> None:
     record(Move(reason, equations))
+
+
+def define(symbol: str, value: sp.Expr, meaning: str, stated: tuple[Any, Any] | None = None) -> sp.Symbol:
+    """Offer a name for a quantity, in which formulas may be printed."""
+    record(Definition(name := Shown(symbol, positive=True), value, meaning, stated))
+    return name
+
+
+def kept(symbol: str, value: sp.Expr, meaning: str, stated: tuple[Any, Any] | None = None) -> sp.Expr:
+    """A positive quantity that keeps its name in print through all that is derived from it."""
+    if not value.free_symbols or value.is_Atom:
+        return value
+    record(Definition(name := Shown(symbol, positive=True), value, meaning, stated, is_kept=True))
+    return Named(value, Token(name))
 
 
 def caution(text: str) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 import sympy as sp
 from flint import fmpq
 
-from derive.probability.journal import step
+from derive.probability.journal import recording, step
 from derive.probability.variables import Count, Time, position
 from numeric.algebra.field import Field
 from numeric.algebra.series import ONE, ZERO
@@ -20,21 +20,24 @@ class Stages(Time):
     A bounded count gives the distribution as a finite sum of Poisson terms, however high the pole.
     """
 
+    has_transform = False
+
     def __init__(self, count: Count, rate: sp.Expr, final: sp.Expr | None = None) -> None:
         super().__init__(lambda s: count.transform(rate / (rate + s)) * (1 if final is None else final / (final + s)))
         self.count, self.rate, self.final = count, rate, final
 
     def raw_moment(self, k: int) -> sp.Expr:
-        step(f"Given n stages, {self.words} has an Erlang law: average its moments over n.")
         n = sp.Dummy("n", integer=True, nonnegative=True)
 
         def stages(j: int) -> sp.Expr:
             rising = sp.Mul(*(n + i for i in range(j)))
             return self.count.expect(rising, n, *self.count.support) / self.rate**j if j else sp.S.One
 
-        if self.final is None:
-            return stages(k)
-        return sp.Add(*(sp.ff(k, k - j) * stages(j) / self.final ** (k - j) for j in range(k + 1)))
+        with recording():  # the moments of the count are no steps of their own
+            terms = (sp.ff(k, k - j) * stages(j) / self.final ** (k - j) for j in range(k + 1))  # type: ignore[operator]
+            value = stages(k) if self.final is None else sp.Add(*terms)
+        reason = f"Given the number of its stages, {self.words} has an Erlang law, so average over that number:"
+        return self.stated_moment(k, reason, value)
 
     def sf(self, x: sp.Expr) -> sp.Expr:
         if x == 0:
@@ -42,7 +45,9 @@ class Stages(Time):
             return self.count.sf(x) if self.final is None else sp.S.One
         if self.count.support[1] == sp.oo:
             return super().sf(x)
-        step(f"The stages that end by time t are a Poisson count, and {self.words} exceeds t when they are too few.")
+        step(
+            f"The stages that end by a given time are a Poisson count, and {self.words} is longer if they are too few."
+        )
         n = sp.Dummy("n", integer=True, nonnegative=True)
         mass = self.count.mass(n)
 

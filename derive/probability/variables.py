@@ -11,8 +11,11 @@ import sympy as sp
 from flint import acb, fmpq
 from sympy.functions.combinatorial.numbers import stirling
 
-from derive.probability.journal import require, step
-from derive.syntax.vocabulary import QUANTITIES
+from derive.probability.journal import AsIs, Move, Shown, record, recording, require, step, steps
+from derive.syntax.tree import Tree, Verb
+from derive.syntax.tree import Value as Literal
+from derive.syntax.values import parse
+from derive.syntax.vocabulary import QUANTITIES, transform_symbol
 from numeric.algebra.field import Field, whole
 from numeric.balls.digits import refine
 from numeric.balls.numbers import Numbers, ball, exactly, real
@@ -26,6 +29,7 @@ from numeric.symbolic.tails import Diverges
 
 PROPERTIES = ("mean", "var", "std", "scv")
 METHODS = ("moment", "pgf", "lst", "pmf", "pdf", "cdf", "sf", "quantile")
+Z, S = sp.Symbol("z"), sp.Symbol("s", nonnegative=True)  # as the steps show them
 MAX_MOMENT, MAX_COEFFICIENT = 100, 100_000
 Function = Callable[[sp.Expr], sp.Expr]
 Several = Callable[..., sp.Expr]
@@ -50,9 +54,21 @@ class Variable:
     def words(self) -> str:
         """Its name in a sentence."""
         stem, bracket, index = self.name.partition("[")
-        return (
-            f"the {QUANTITIES[stem].meaning}" + f" {bracket}{index}" * bool(index) if stem in QUANTITIES else self.name
-        )
+        if stem not in QUANTITIES:
+            return self.name
+        return f"the {QUANTITIES[stem].meaning}" + f" for index {index[:-1]}" * bool(bracket)
+
+    has_transform = False  # whether a transform is how it is given
+
+    def asked(self, verb: str, *arguments: Any) -> Tree:
+        """The quantity of one of its verbs, for a step."""
+        return Verb(parse(self.name), verb, tuple(Literal(sp.S(x)) for x in arguments))
+
+    def stated_moment(self, k: int, reason: str, value: sp.Expr, *between: Any) -> sp.Expr:
+        """Record why moment k has this value, and give the value back."""
+        if "name" in vars(self) and k:
+            steps(reason, lambda: [(self.asked("moment", k) if k > 1 else self.asked("mean"), *between, value)])
+        return value
 
     def _lacks(self, verb: str) -> NotOffered:
         return NotOffered(f"this model gives no {verb} of {self.name}; it gives {', '.join(self.verbs())}")
@@ -159,7 +175,16 @@ class Moments(Variable):
         return ["mean"] if len(self.moments) == 1 else [*PROPERTIES, f"moment(k) up to {len(self.moments)}"]
 
     def raw_moment(self, k: int) -> sp.Expr:
-        return settled(self.moments[k - 1]()) if k <= len(self.moments) else super().raw_moment(k)
+        if k > len(self.moments):
+            return super().raw_moment(k)
+        with recording() as entries:
+            value = settled(self.moments[k - 1]())
+        last = entries[-1] if entries else None
+        if isinstance(last, Move) and last.equations is None and "name" in vars(self):
+            record(*entries[:-1])
+            return self.stated_moment(k, last.reason, value)
+        record(*entries)
+        return value
 
 
 def settled(plan: sp.Expr, infinite: bool = True) -> sp.Expr:
@@ -193,6 +218,7 @@ class Transformed(Variable):
     """A variable given by its transform, as a function from plan to plan."""
 
     entire = False  # whether the transform converges everywhere
+    has_transform = True
 
     def __init__(self, transform: Function) -> None:
         self.transform = transform
@@ -204,6 +230,18 @@ class Transformed(Variable):
     @property
     def body(self) -> sp.Expr:
         return self.transform(self.dummy)
+
+    @property
+    def transform_name(self) -> str:
+        stem, _, index = self.name.removesuffix("]").partition("[")
+        return transform_symbol(stem, (index,) if index else (), self.discrete)
+
+    def transform_equation(self) -> tuple[Any, ...]:
+        x = Z if self.discrete else S
+        return Shown(f"{self.transform_name}({x})"), self.transform(x)
+
+    def _derivative_name(self, k: int) -> Shown:
+        return Shown(self.transform_name + ("'" * k if k < 4 else f"^{{({k})}}") + f"({int(self.discrete)})")
 
     @cached_property
     def inversion(self) -> Inversion:
@@ -236,8 +274,9 @@ class Time(Transformed):
         return [*PROPERTIES, "moment(k)", "lst(s)", "pdf(t)", "cdf(t)", "sf(t)", "quantile(p)"]
 
     def raw_moment(self, k: int) -> sp.Expr:
-        step(f"Expand the transform of {self.words} at s = 0: its term of order {k} holds moment {k}.")
-        return settled((-1) ** k * derivative(self.body, self.dummy, 0, k))
+        reason = rf"The derivatives of the transform at \(s = 0\) give the moments of {self.words}:"
+        value = settled((-1) ** k * derivative(self.body, self.dummy, 0, k))
+        return self.stated_moment(k, reason, value, AsIs((-1) ** k * self._derivative_name(k)))
 
     def lst(self, s: sp.Expr) -> sp.Expr:
         return self._at(s, lambda x: ball(x).real < 0, lambda pole, x: ball(pole).real < ball(x).real)
@@ -286,8 +325,13 @@ class Count(Transformed):
         return [*PROPERTIES, "moment(k)", "pgf(z)", "lst(s)", "pmf(n)", "cdf(n)", "sf(n)", "quantile(p)"]
 
     def raw_moment(self, k: int) -> sp.Expr:
-        step(f"Expand the generating function of {self.words} at z = 1: its terms hold the factorial moments.")
-        return settled(sp.Add(*(stirling(k, j) * derivative(self.body, self.dummy, 1, j) for j in range(1, k + 1))))
+        value = settled(sp.Add(*(stirling(k, j) * derivative(self.body, self.dummy, 1, j) for j in range(1, k + 1))))
+        return self.moment_from_pgf(k, value)
+
+    def moment_from_pgf(self, k: int, value: sp.Expr) -> sp.Expr:
+        reason = rf"The derivatives of the generating function at \(z = 1\) are the factorial moments of {self.words}:"
+        terms = (stirling(k, j) * self._derivative_name(j) for j in range(1, k + 1))
+        return self.stated_moment(k, reason, value, AsIs(sp.Add(*terms)))
 
     def pgf(self, z: sp.Expr) -> sp.Expr:
         return self._at(z, lambda x: abs(x) > 1, lambda pole, x: abs(pole) > abs(x))
@@ -298,7 +342,7 @@ class Count(Transformed):
     def _coefficient(self, body: sp.Expr, n: sp.Expr) -> sp.Expr:
         if n.is_Integer and n > MAX_COEFFICIENT:
             raise BadInput(f"{n} is too large: the limit for a probability from a transform is {MAX_COEFFICIENT:,}")
-        step(f"Expand at z = 0 to read off the probabilities of {self.words}.")
+        step(rf"Expand at \(z = 0\) to read off the probabilities of {self.words}.")
         low = min(self.support[0], 0)
         return settled(at(body / self.dummy**low, self.dummy, 0, n - low), infinite=False)
 
@@ -357,6 +401,7 @@ class Weighted(Count):
     """A count given by its probabilities, through `summed(g, n, low, high)` = Σ g(n) P(X = n)."""
 
     entire = True  # its sums test their own convergence
+    has_transform = False
 
     def __init__(self, mass: Function, summed: Callable[..., sp.Expr], high: sp.Expr, low: Any = 0) -> None:
         self._mass, self.summed, self.support = mass, summed, (sp.S(low), high)
@@ -370,8 +415,7 @@ class Weighted(Count):
 
     def raw_moment(self, k: int) -> sp.Expr:
         n = sp.Dummy("n", integer=True, nonnegative=True)
-        step(f"Sum over the distribution of {self.words} for moment {k}.")
-        return self.summed(n**k, n, *self.support)
+        return self.stated_moment(k, f"Sum over the distribution of {self.words}:", self.summed(n**k, n, *self.support))
 
     def pgf(self, z: sp.Expr) -> sp.Expr:
         return self.mass(sp.S.Zero) if z == 0 and self.support[0] == 0 else super().pgf(z)

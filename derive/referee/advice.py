@@ -19,7 +19,7 @@ from derive.checking.obligation import Obligation, with_constants_as_letters
 from derive.checking.proof import in_letters
 from derive.checking.scope import Point, Scope
 from derive.printing.terminal import plain
-from derive.printing.textbook import RHO, loads, textbook
+from derive.printing.textbook import RHO, textbook
 from derive.probability.journal import Move
 from derive.reading.files.claims import Claim
 from derive.reading.latex.notation import meaning_in_words
@@ -28,7 +28,8 @@ from derive.referee.authors import AuthorsLatex
 from derive.referee.context import Prepared
 from derive.referee.queues import Queues
 from derive.referee.repairs import candidates
-from derive.results.result import Derivation, Result, Step
+from derive.results.derivation import Derivation
+from derive.results.result import Result
 from derive.syntax.link import Link
 from derive.syntax.tree import (
     Call,
@@ -275,10 +276,7 @@ def derivation_of(obligation: Obligation, setting: Setting) -> Derivation | None
     result = Result(setting, tree)
     if not any(isinstance(entry, Move) for entry in result._journal):
         return None
-    printer = result._printer()  # its ρ may not be the author's
-    named = [(printer.doprint(rho), printer.doprint(textbook(x, None))) for rho, x in loads(setting.load).items()]
-    own = tuple((rho, (value,)) for rho, value in named if any(rho in step.latex for step in result.steps))
-    return Derivation([*result.steps, *[Step("In these steps:", own)] * bool(own)])
+    return result.steps
 
 
 def attempted(work: Callable[[], T], seconds: float = 2 * _SECONDS) -> T | None:

@@ -2,25 +2,33 @@
 
 from __future__ import annotations
 
+import os
 import re
 from collections.abc import Collection, Mapping
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import sympy as sp
 
 from derive.binding.setting import Setting
 from derive.checking.obligation import solved_for
-from derive.methods.transforms import Shown
 from derive.printing.latex import Latex
 from derive.printing.textbook import RHO, textbook
+from derive.probability.journal import Shown
+from derive.reading.files.claims import Context, read_claims
 from derive.reading.latex.notation import Entry, Notation, letter_name, written_key
 from derive.reading.latex.tokens import Macro
+from derive.referee.context import prepared
 from derive.referee.queues import OfQueues
+from derive.syntax.messages import quoted
 from derive.syntax.tree import Name, Tree, Verb, Verbatim, names, nodes, whole, with_names
 from derive.syntax.vocabulary import symbol
-from numeric.runtime.errors import DeriveError
+from numeric.runtime.errors import BadInput, DeriveError
+from numeric.runtime.threads import cached_property
 from numeric.symbolic.formulas import formula
 
+Input = tuple[str, str, sp.Expr]
 _INPUTS = {"lam", "mu", "rho", "service", "batch", "interarrival"}
 
 
@@ -44,7 +52,7 @@ class AuthorsLatex(Latex):
         macros: dict[str, Macro],
         used: Collection[str] | None = None,
     ) -> None:
-        super().__init__({stem: law.name for stem, law in settings[""].reader.laws.items()}, self._name)
+        super().__init__(settings[""], self._name)
         self.settings, self.notation, self.macros, self.used = settings, notation, macros, used
         self.letters = {RHO.name: r"\rho"}  # symbols by name, with the author's letter for each
         own = [e for e in notation.entries if e.origin == "author"][::-1]
@@ -95,7 +103,7 @@ class AuthorsLatex(Latex):
 
         return entry.key[:cut] + re.sub(r"([_^]?)(\\[A-Za-z]+|[A-Za-z])", fill, entry.key[cut:])
 
-    def _inputs(self) -> list[tuple[str, str, sp.Expr]]:
+    def _inputs(self) -> list[Input]:
         """The author's symbols for the inputs of the model: the key, the symbol, and its formula."""
         setting, found = self.settings[""], []
         inputs = (_INPUTS | set(setting.parameters) | set(setting.unknown)) & set(setting.names())
@@ -125,13 +133,23 @@ class AuthorsLatex(Latex):
         except DeriveError:
             return None
 
-    def rewritten(self, expr: sp.Expr, load: sp.Expr | None) -> sp.Expr:
-        """Where the author names a variance or a rate, the moments give way to it."""
-        load = self.load(load)
-        choices = [self.inputs] + ([[row for row in self.inputs if row[0] in self.used]] if self.used else [])
-        return min((self._in_terms_of(inputs, expr, load) for inputs in choices[::-1]), key=sp.count_ops)
+    def is_taken(self, symbol: str) -> bool:
+        try:
+            entry = self._means(symbol)
+        except BadInput:
+            return False
+        return entry is not None and entry.origin in ("author", "defined")
 
-    def _in_terms_of(self, inputs: list[tuple[str, str, sp.Expr]], expr: sp.Expr, load: sp.Expr | None) -> sp.Expr:
+    def in_own_terms(self, expr: sp.Expr, inputs: list[Input] | None = None) -> sp.Expr:
+        """Where the author names a variance or a rate, the moments give way to it."""
+        swaps = self._all_swaps if inputs is None else self._swaps(inputs)
+        return formula(expr.xreplace(swaps)) if swaps.keys() & expr.free_symbols and sp.count_ops(expr) < 400 else expr
+
+    @cached_property
+    def _all_swaps(self) -> dict[sp.Symbol, sp.Expr]:
+        return self._swaps(self.inputs)
+
+    def _swaps(self, inputs: list[Input]) -> dict[sp.Symbol, sp.Expr]:
         swaps: dict[sp.Symbol, sp.Expr] = {}
         for _, key, value in sorted(inputs, key=lambda row: len(row[2].free_symbols)):
             value = value.xreplace(swaps)
@@ -141,6 +159,24 @@ class AuthorsLatex(Latex):
             spare.sort(key=lambda name: ("_m" in name, name), reverse=True)  # the highest moment first
             if key != r"\rho" and spare and (found := solved_for(value - Shown(key, positive=True), spare)):
                 swaps = {s: x.xreplace({found[0]: found[1]}) for s, x in swaps.items()} | {found[0]: found[1]}
-        if swaps.keys() & expr.free_symbols and sp.count_ops(expr) < 400:
-            expr, load = formula(expr.xreplace(swaps)), load and formula(load.xreplace(swaps))
-        return textbook(expr, load)
+        return swaps
+
+    def rewritten(self, expr: sp.Expr, load: sp.Expr | None) -> sp.Expr:
+        """With no new symbol: in the inputs that the claim at hand uses, or in all, whichever is shorter."""
+        load = self.load(load)
+        choices = ([[row for row in self.inputs if row[0] in self.used]] if self.used else []) + [self.inputs]
+        forms = (textbook(self.in_own_terms(expr, x), load and self.in_own_terms(load, x)) for x in choices)
+        return min(forms, key=sp.count_ops)
+
+
+def printer_for(setting: Setting, notation: Any) -> Latex:
+    """`notation` is the path of a notation file, or a dictionary from symbols to quantities."""
+    if isinstance(notation, Mapping) and all(isinstance(x, str) for pair in notation.items() for x in pair):
+        context = Context(setting=setting, notation=tuple(notation.items()))
+    elif isinstance(notation, str | os.PathLike):
+        context = read_claims(Path(notation)).context
+        context = replace(context, setting=setting, optional=frozenset(key for key, _ in context.notation))
+    else:
+        raise BadInput(f"a notation is a file, or a dictionary such as {{'b': 'service.mean'}}, not {quoted(notation)}")
+    ready = prepared(context)
+    return AuthorsLatex(ready.settings, ready.notation, ready.macros)

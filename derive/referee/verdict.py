@@ -10,7 +10,7 @@ from typing import Any
 
 from derive.checking.finding import HOLDS, Counterexample
 from derive.printing.terminal import plain
-from derive.results.result import Derivation
+from derive.results.derivation import Derivation
 
 MARKS = {
     "proved": "✓",

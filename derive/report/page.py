@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from html import escape, unescape
 from xml.etree import ElementTree
@@ -10,6 +11,7 @@ from derive.printing.terminal import plain
 from derive.referee.digest import Digest, Verdicts
 from derive.referee.verdict import MARKS, Verdict
 from derive.report.contents import SIGNATURE, Chapter, details, findings, legend, place, the_rest
+from derive.results.derivation import with_mathematics
 
 _HEAD = """<html lang="en"><head><meta charset="utf-8">
 <meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
@@ -56,6 +58,10 @@ def _math(latex: str) -> str:
         return f"<pre>{escape(plain(latex))}</pre>"
 
 
+def _inline(latex: str) -> str:
+    return re.sub(r"^<(div|pre)[^>]*>|</(div|pre)>$", "", _math(latex))
+
+
 def _source(v: Verdict) -> str:
     """A formula that could not be read, with the place marked."""
     at = len(v.latex) if v.place is None else v.place
@@ -71,8 +77,8 @@ def _claim(v: Verdict) -> Iterator[str]:
     if v.derivation:
         yield f"<details{' open' * (not v.holds)}><summary>Derivation</summary><ol>"
         for step in v.derivation:
-            equations = (_math(f"{left} = {' '.join(right)}") for left, right in step.equations)
-            yield f"<li>{escape(step.reason)}{''.join(equations)}</li>"
+            equations = map(_math, map(str, step.equations))
+            yield f"<li>{with_mathematics(step.sentence, escape, _inline)}{''.join(equations)}</li>"
         yield "</ol></details>"
     yield "</section>"
 

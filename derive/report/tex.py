@@ -7,9 +7,10 @@ from collections.abc import Iterator
 from derive.referee.digest import Digest, Verdicts
 from derive.referee.verdict import Verdict
 from derive.report.contents import SIGNATURE, Chapter, details, findings, legend, place, the_rest
-from derive.results.result import Derivation, Step
+from derive.results.derivation import Derivation, Step
 from derive.syntax.vocabulary import escape
 
+_LINE = 400  # points, as a 10-point font would need them
 _LONGEST = 3000  # characters; TeX's boxes and buffers are finite
 _PREAMBLE = r"""\documentclass[11pt]{article}
 \usepackage{amsmath,amssymb,graphicx}
@@ -41,7 +42,7 @@ def _claim(v: Verdict, printed: set[Step]) -> Iterator[str]:
     if v.derivation:
         fresh = Derivation(step for step in v.derivation if step not in printed)
         lead = "The steps that an earlier claim has shown are left out.\n" * (len(fresh) < len(v.derivation))
-        yield r"\textit{Derivation:} " + lead + fresh.latex()
+        yield r"\textit{Derivation:} " + lead + fresh.latex(_LINE)
         printed.update(fresh)
 
 

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
+import importlib
 import warnings
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from typing import Any
 
 import sympy as sp
@@ -13,69 +13,47 @@ import sympy as sp
 from derive.binding.interpreter import DEFAULT_ARGUMENT
 from derive.binding.setting import Setting
 from derive.printing.latex import Latex
+from derive.printing.layout import checked_width
 from derive.printing.terminal import plain
-from derive.printing.textbook import loads, oriented
 from derive.probability import journal
 from derive.results.conditions import independent
+from derive.results.derivation import Derivation
 from derive.results.formula import Formula
 from derive.results.functions import lambdified
+from derive.results.narration import STEP_SECONDS, Narration
+from derive.results.presentation import Presentation, Printed
 from derive.syntax.messages import quoted, suggestion
-from derive.syntax.tree import Add, Binary, Div, Index, Mul, Name, Neg, Pow, Sub, Tree, Value, Verb, names, nodes
+from derive.syntax.tree import (
+    Add,
+    Binary,
+    Div,
+    Index,
+    Mul,
+    Neg,
+    Pow,
+    Sub,
+    Tree,
+    Value,
+    Verb,
+    names,
+    nodes,
+    owner_name,
+)
 from derive.syntax.values import tree_of, unparse
-from derive.syntax.vocabulary import escape
 from numeric.balls.digits import Number
-from numeric.runtime.errors import BadInput, DeriveError, MissingValue, NoFormula
+from numeric.runtime.errors import BadInput, MissingValue, NoFormula
 from numeric.runtime.threads import cached_property, is_quiet, quietly
 from numeric.runtime.time_limit import OutOfTime, within
 from numeric.solvers.roots import Root
 from numeric.symbolic.evaluation import evaluate
 from numeric.symbolic.formulas import formula
-from numeric.symbolic.nodes import written_out
 
-FORMULA_SECONDS, STEP_SECONDS, STEP_SIZE = 60, 3, 600
+FORMULA_SECONDS = 60
 _LAMBDIFY_SECONDS = 4  # for the formula, without which each point is evaluated by itself
 
 
 class DeriveWarning(UserWarning):
     """A result is right for its model, and the model may not be what was meant."""
-
-
-@dataclass(frozen=True)
-class Step:
-    """One step of a derivation: why, and its equations, each as a left side and the lines of the right."""
-
-    reason: str
-    equations: tuple[tuple[str, tuple[str, ...]], ...]
-
-    @property
-    def latex(self) -> str:
-        return r", \quad ".join(f"{left} = {' '.join(right)}" for left, right in self.equations)
-
-    def __str__(self) -> str:
-        return "\n    ".join([self.reason, *(plain(f"{left} = {' '.join(right)}") for left, right in self.equations)])
-
-
-def display(equations: Sequence[tuple[str, Sequence[str]]]) -> str:
-    """An amsmath display, with long right sides broken over lines."""
-    rows = [f"{left} &= " + " \\\\\n  &\\quad {} ".join(right) for left, right in equations]
-    return "\\begin{align*}\n" + " \\\\\n".join(rows) + "\n\\end{align*}"
-
-
-class Derivation(tuple[Step, ...]):
-    """The steps of a result."""
-
-    def latex(self) -> str:
-        """Paragraphs and amsmath displays, for the body of a document."""
-        return "\n".join(escape(s.reason) + "\n" + (display(s.equations) if s.equations else "") for s in self)
-
-    def __str__(self) -> str:
-        return "\n".join(f"{i}. {s}" for i, s in enumerate(self, 1))
-
-    def _repr_markdown_(self) -> str:
-        return "\n\n".join(
-            f"**{i}.** {s.reason}" + "".join(f"\n\n$${left} = {' '.join(right)}$$" for left, right in s.equations)
-            for i, s in enumerate(self, 1)
-        )
 
 
 class Result:
@@ -128,8 +106,11 @@ class Result:
 
     @cached_property
     def _formula(self) -> sp.Expr:
+        return self._worked_out()
+
+    def _worked_out(self, with_names: bool = False) -> sp.Expr:
         try:
-            return within(FORMULA_SECONDS, lambda: formula(self._plan))
+            return within(FORMULA_SECONDS, lambda: formula(self._plan, with_names))
         except OutOfTime:
             raise NoFormula(
                 f"the formula of {self.quantity} is too large to be of use. Give numbers instead."
@@ -150,8 +131,11 @@ class Result:
 
     @cached_property
     def _conditions(self) -> tuple[Any, ...]:
+        return self._relations(with_names=False)
+
+    def _relations(self, with_names: bool) -> tuple[Any, ...]:
         found = [e.relation for e in self._journal if isinstance(e, journal.Condition)]
-        closed = [sp.Rel(formula(c.lhs), formula(c.rhs), c.rel_op) for c in found]
+        closed = [sp.Rel(*(formula(side, with_names) for side in c.args), c.rel_op) for c in found]
         return tuple(independent(list(dict.fromkeys(c for c in closed if c is not sp.true))))
 
     @property
@@ -159,62 +143,40 @@ class Result:
         """SymPy relations under which the result holds, beyond rates being positive and sizes whole."""
         return tuple(map(self._in_own_symbols, self._conditions))
 
-    def _printer(self) -> Latex:
-        return Latex({stem: law.name for stem, law in self._setting.reader.laws.items()})
+    def _printer(self, notation: Any = None) -> Latex:
+        if notation is None:
+            return Latex(self._setting)
+        authors = importlib.import_module("derive.referee.authors")  # only the referee can read a notation
+        return authors.printer_for(self._setting, notation)
 
-    def _shown(self, printer: Latex) -> sp.Expr:
-        own = isinstance(self._formula, Root) and self._formula.args[2].item.name == self.quantity
-        closed = self._formula.equation().rhs if own else self._formula  # σ = σ would say nothing
-        return printer.rewritten(closed, None if self._tree == Name("rho") else self._setting.load)
+    def _to_print(self, expand: bool) -> sp.Expr:
+        keeps_names = not expand and any(isinstance(x, journal.Definition) and x.is_kept for x in self._journal)
+        closed = self._worked_out(with_names=True) if keeps_names else self._formula
+        is_own_root = isinstance(closed, Root) and closed.args[2].item.name == self.quantity
+        return closed.equation().rhs if is_own_root else closed  # σ = σ would say nothing
 
-    def latex(self) -> str:
-        """The formula, without a left side or dollar signs."""
-        return self._printer().doprint(self._shown(self._printer()))
+    def _presentation(self, printer: Latex, expand: bool) -> Presentation:
+        return Presentation(self._setting, self._journal, printer, expand or owner_name(self._tree) == "rho")
 
-    def _equation(self, printer: Latex) -> tuple[str, tuple[str, ...]]:
-        return printer.quantity(self._tree), tuple(printer.lines(self._shown(printer)))
+    def _printed(self, printer: Latex, expand: bool = False, with_conditions: bool = False) -> Printed:
+        conditions = self._relations(not expand) if with_conditions else ()
+        return self._presentation(printer, expand).printed(self._tree, self._to_print(expand), conditions)
 
-    def _provisos(self, printer: Latex) -> list[str]:
-        """What ρ and each root stand for, and the conditions, in LaTeX."""
-        load, shown = self._setting.load, self._shown(printer)
-        conditions = [
-            sp.Rel(*(printer.rewritten(x, load) for x in c.args), c.rel_op, evaluate=False) for c in self._conditions
-        ]
-        found = [root.equation() for root in sorted(shown.atoms(Root), key=str)] + list(dict.fromkeys(conditions))
-        used = sp.Tuple(shown, *found).free_symbols
-        named = sorted(loads(printer.load(load)).items(), key=str)
-        found[:0] = [sp.Eq(rho, printer.rewritten(value, None), evaluate=False) for rho, value in named if rho in used]
-        return [printer.doprint(part) for part in found]
+    def latex(
+        self, where: bool = True, *, expand: bool = False, notation: Any = None, width: float | None = None
+    ) -> str:
+        """The formula, without a left side or dollar signs.
 
-    def _steps(self, printer: Latex) -> Derivation:
-        def side(x: Any) -> Any:
-            if isinstance(x, list):
-                return [side(item) for item in x]
-            if isinstance(x, Tree):
-                return printer.quantity(x)
-            if isinstance(x, journal.AsIs):
-                return oriented(written_out(x.expr))
-            if isinstance(x, str):
-                return x
-            closed = formula(sp.S(x))
-            if sp.count_ops(closed) > STEP_SIZE:
-                raise NoFormula
-            return printer.rewritten(closed, self._setting.load)
+        It may hold symbols of its own, such as p_0, whose definitions follow it unless `where` is false. With `expand`
+        it holds the parameters alone. `notation` is a notation file, or a dictionary from symbols to quantities.
+        With a `width` in points, it is a whole display instead: the equation in lines that fit, and its conditions.
+        """
+        printed = self._printed(self._printer(notation), expand, with_conditions=width is not None)
+        return printed.inline(where) if width is None else printed.displayed(checked_width(width), where)
 
-        def written(move: journal.Move) -> Step:
-            def equations() -> tuple[Any, ...]:
-                return tuple((printer.doprint(side(a)), tuple(printer.lines(side(b)))) for a, b in move.equations())
-
-            try:
-                return Step(move.reason, within(STEP_SECONDS, equations))
-            except (DeriveError, ZeroDivisionError):
-                return Step(move.reason + " (The formula is too long to print, or needs numbers.)", ())
-
-        found = list(dict.fromkeys(written(e) for e in self._journal if isinstance(e, journal.Move)))
-        last = self._equation(printer)
-        if found and not found[-1].equations and not found[-1].reason.endswith(")"):
-            return Derivation([*found[:-1], Step(found[-1].reason, (last,))])
-        return Derivation(found if found and found[-1].equations[-1:] == (last,) else [*found, Step("Hence:", (last,))])
+    def _steps(self, printer: Latex, expand: bool = False) -> Derivation:
+        narration = Narration(self._presentation(printer, expand))
+        return narration.told(self._journal, self._tree, self._to_print(expand), self._relations(not expand))
 
     @cached_property
     def steps(self) -> Derivation:
@@ -306,10 +268,10 @@ class Result:
 
     def _repr_latex_(self) -> str | None:
         try:
-            left, right = within(3 * STEP_SECONDS, lambda: self._equation(self._printer()))
+            printed = within(3 * STEP_SECONDS, lambda: self._printed(self._printer()))
         except (NoFormula, OutOfTime):
             return None
-        return f"$\\displaystyle {left} = {' '.join(right)}$"
+        return f"$\\displaystyle {printed.equation.left.text} = {printed.inline(True)}$"
 
     def __str__(self) -> str:
         try:

@@ -42,6 +42,7 @@ class Field:
     """What the two fields share: the walk over an expression, and the elementary functions of series."""
 
     symbolic: bool
+    keeps_names = False
     key: Hashable  # equal for two fields whose elements can be shared
     memo: dict[Any, Any]  # what has been worked out in this field
 

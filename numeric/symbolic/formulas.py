@@ -343,7 +343,7 @@ def _pseudo_remainder(p: Any, divisor: Any, variable: int) -> Any:
     return total.top if isinstance(total, Fraction) else p.context().constant(total)
 
 
-def formula(plan: sp.Expr) -> sp.Expr:
+def formula(plan: sp.Expr, with_names: bool = False) -> sp.Expr:
     """Carry out all that a plan leaves undone, and give a plain expression.
 
     >>> x = sp.Symbol("x")
@@ -352,6 +352,7 @@ def formula(plan: sp.Expr) -> sp.Expr:
     """
 
     def worked_out(field: Formulas) -> sp.Expr:
+        field.keeps_names = with_names
         x = field.fold(plan)
         x = field.reduced(field.opened(x)) if field._squares else x
         if isinstance(x, Fraction) and len(x.top) <= 150:

@@ -92,6 +92,21 @@ def lazy(method: Callable[..., Any], *arguments: Any) -> sp.Expr:
     return Lazy(Token(method), *(sp.Integer(a) if isinstance(a, int) else a for a in arguments))
 
 
+class Named(Node):
+    """Named(value, symbol): a positive value, for which a field that keeps names has the symbol."""
+
+    is_positive = True
+
+    def fold(self, field: Field, value: Value, env: Bindings) -> Any:
+        return field.symbol(self.args[1].item) if field.keeps_names else value(self.args[0])
+
+    def _sympystr(self, printer: Any) -> str:
+        return str(printer.parenthesize(self.args[0], 1000))
+
+    def _latex(self, printer: Any) -> str:
+        return str(printer._print(self.args[1].item))
+
+
 class Held(Node):
     """A number that SymPy must not compute with, because a power or factorial of it would be huge."""
 

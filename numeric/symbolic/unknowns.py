@@ -25,6 +25,7 @@ class Function:
     name: str
     indices: int = 0
     normalised: bool = False
+    is_item: bool = False  # of a list of parameters, and so positive
 
 
 class Applied(Node):
@@ -42,8 +43,12 @@ class Applied(Node):
     def arguments(self) -> tuple[sp.Expr, ...]:
         return self.args[2:]
 
+    def _eval_is_positive(self) -> bool | None:
+        return self.function.is_item or None
+
     def fold(self, field: Field, value: Value, env: Bindings) -> Any:
         if not isinstance(field, Formulas):
+            list(map(value, self.arguments if self.function.is_item else ()))  # it is the index that has no value
             raise MissingValue(f"{self.function.name} is an unknown function")
         return self._at(field, self.orders, [value(x) for x in self.arguments])
 
@@ -133,6 +138,8 @@ def _shift(part: sp.Expr, index: sp.Symbol) -> int:
 def _from_zero(field: Formulas, part: sp.Expr, index: sp.Symbol, low: sp.Expr, high: sp.Expr) -> Any:
     if not varies_with(part, index):
         return field.fold(sp.Sum(part, (index, low, high)))
+    if any(node.function.is_item for node in part.atoms(Applied)):  # a list has no item 0
+        return field.atom((sp.Sum, part, low, high), lambda: sp.Sum(part, (index, low, high)))
 
     def between(first: sp.Expr, count: int) -> Any:
         found = sum(

@@ -20,7 +20,7 @@ from derive.methods.clocks.steps import record_steps
 from derive.methods.clocks.threshold import Folded, folded
 from derive.methods.clocks.upward import Upward
 from derive.methods.levels import settled_level
-from derive.probability.journal import record, recording, shared, step
+from derive.probability.journal import record, recording, shared
 from derive.probability.variables import Count, Joint, position, tabulated
 from numeric.algebra.field import Field
 from numeric.runtime.errors import BadInput
@@ -95,11 +95,10 @@ class _Level(Count):
         forms = [solution.at_one(self.form, order) for order in range(k + 1)]
         if any(solution.algebra.needs_infinite_moment(x) for x in forms[-1].values()):
             return sp.oo
-        step(f"Expand the generating function of {self.words} at z = 1: its terms hold the factorial moments.")
         terms = [sp.factorial(j) * self.steady.number(form) for j, form in enumerate(forms)]
         above = [sp.Add(*(stirling(i, j) * terms[j] for j in range(i + 1))) for i in range(k + 1)]
         whole = sp.Add(*(sp.binomial(k, i) * low ** (k - i) * above[i] for i in range(k + 1)))
-        return (whole - sp.Add(*(x * n**k for n, x in self.surplus.items()))) / self.scale
+        return self.moment_from_pgf(k, (whole - sp.Add(*(x * n**k for n, x in self.surplus.items()))) / self.scale)
 
     def mass(self, n: sp.Expr) -> sp.Expr:
         layout = self.steady.layout

@@ -14,8 +14,9 @@ from derive.methods.clocks.layout import Node
 from derive.methods.clocks.orbit import Orbit
 from derive.methods.clocks.solution import Solution
 from derive.methods.clocks.upward import Upward
-from derive.methods.transforms import Shown, Z, closed
-from derive.probability.journal import AsIs, step, steps
+from derive.methods.transforms import closed
+from derive.probability.journal import AsIs, Shown, step, steps
+from derive.probability.variables import Z
 from numeric.symbolic.nodes import at, lazy
 
 _LISTED = 12  # equations in one step

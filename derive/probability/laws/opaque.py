@@ -23,6 +23,7 @@ class Opaque:
 
     name: str
     symbol, verb = r"\tilde{S}", "lst"
+    has_transform = False
     doubtful = False  # whether some moment may be infinite or unknown
 
     def transform(self, x: sp.Expr) -> sp.Expr:

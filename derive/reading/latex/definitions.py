@@ -27,7 +27,8 @@ def definition(parts: list[Items], grammar: Grammar, source: str) -> Entry | Non
     try:
         trial.expression(sides[0], cursor.end)
         trial.findings.check_letters()
-        if grammar.notation.usage is None or trial.findings.used:
+        is_spare = [e.origin for e, _ in grammar.notation.candidates(written)] == ["fallback"]
+        if (grammar.notation.usage is None or trial.findings.used) and (not is_spare or written.base in flat(sides[1])):
             return None
     except Unreadable:
         if (

@@ -26,6 +26,7 @@ from numeric.runtime.threads import cached_property
 Pattern = tuple[str, ...]
 Match = dict[str, Items]
 OTHER = "other."
+_ALSO_SPELT = ("drop", "classes")  # claims files may have these as words, in the place of their symbols
 _DUAL = ("number", "number_waiting", "sojourn", "wait")
 
 
@@ -40,7 +41,7 @@ class Entry:
     sup: Pattern | None = None
     primes: int = 0
     call: Pattern | None = None
-    origin: str = "author"  # or default, house (the printer's own), defined (in a manuscript), varied
+    origin: str = "author"  # or default, house (the printer's own), fallback (unless defined), defined, varied
 
     @property
     def placeholders(self) -> list[str]:
@@ -179,6 +180,7 @@ def _defaults(setting: Setting) -> Iterator[tuple[str, str, str]]:
         yield from ((f"{key}_?n", f"{counted}.pmf(?n)", "default") for key in ("p", "P", r"\pi"))
     if "birth" in setting.parameters and not setting.blueprint.data:
         yield from ((r"\lambda_?n", "birth[?n]", "default"), (r"\mu_?n", "death[?n]", "default"))
+    yield from [(r"\sigma", "decay", "fallback")] * ("decay" in has)
     yield "e", "exp(1)", "default"
     for name in setting.names():
         offer = setting.offer(name)
@@ -191,6 +193,8 @@ def _defaults(setting: Setting) -> Iterator[tuple[str, str, str]]:
                 yield from [(symbol(name), text, "operand")] * (name in setting.parameters)
             elif name.isascii():
                 yield symbol(name, written), text + ".mean" * (name in _DUAL), "house"
+                if name in _ALSO_SPELT:
+                    yield rf"\mathrm{{{name}}}" + f"_{{{','.join(written)}}}" * bool(written), text, "house"
             if setting.is_variable(Name(name)) and name.isascii():
                 count_like = setting.is_count(name)
                 yield (
@@ -200,6 +204,10 @@ def _defaults(setting: Setting) -> Iterator[tuple[str, str, str]]:
                 )
                 for letter, verb in (("f", "pdf"), ("Q", "quantile")):
                     yield f"{letter}_{{{symbol(name, written)}}}(?x)", f"{text}.{verb}(?x)", "house"
+    for name, printed in setting.printed_names.items():
+        accent, verb = ("hat", "pgf") if setting.is_count(name) else ("tilde", "lst")
+        yield symbol(printed), name, "house"
+        yield symbol(printed, (), accent) + "(?x)", f"{name}.{verb}(?x)", "house"
     if "state" in setting.offered and "state" not in setting.parameters:
         for slots in (("?u", "?v"), ("?u", "?v", "?w"), ("?u", "?v", "?w", "?y")):
             yield rf"\pi_{{{', '.join(slots)}}}", f"state.pmf({', '.join(slots)})", "house"
@@ -304,7 +312,7 @@ class Notation:
             found,
             key=lambda pair: (
                 pair[0].origin == "varied",
-                pair[0].origin in ("house", "operand") and any(e.origin == "author" for e, _ in found),
+                pair[0].origin in ("house", "operand", "fallback") and any(e.origin == "author" for e, _ in found),
                 pair[0].origin == "default" and bool(pair[1]),
                 len(pair[1]),
             ),

@@ -1,0 +1,99 @@
+"""The order of terms and the signs of factors: μ − λ and 1 − ρ, as a textbook has them."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import sympy as sp
+
+from numeric.symbolic.nodes import Transform
+from numeric.symbolic.unknowns import Applied
+
+_SMALL = ("lam", "central_lam", "rho", "theta", r"\rho", r"\Lambda", r"\sigma")
+
+
+def _smallness(term: sp.Expr) -> tuple[int, int]:
+    """The order of a term in light traffic, and then in all its symbols. The lowest term leads a sum."""
+    light = total = 0
+    for factor in sp.Mul.make_args(term):
+        base, exponent = factor.as_base_exp()
+        size = exponent.xreplace({s: sp.Integer(50 if s.name == "K" else 5) for s in exponent.free_symbols})
+        weight = int(size) if size.is_Integer else 1
+        if _is_light(base):
+            light += weight
+        total += 0 if base.is_number else weight
+    return light, total
+
+
+def ordered(terms: tuple[sp.Expr, ...]) -> list[sp.Expr]:
+    """Terms from the lowest up, with a positive one first."""
+    found = sorted(terms, key=lambda t: (_smallness(t), bool(t.could_extract_minus_sign()), str(t)))
+    if all(not t.free_symbols or t.as_coeff_Mul()[1].is_integer for t in found):
+        found = [t for t in found if t.free_symbols] + [t for t in found if not t.free_symbols]  # c − 1, K + 1
+    first = next((t for t in found if not t.could_extract_minus_sign()), found[0])
+    return [first, *(t for t in found if t is not first)]
+
+
+def _is_backwards(total: sp.Expr) -> bool:
+    if total.is_positive or total.is_nonnegative:
+        return False
+    ranks = [_smallness(t)[0] for t in total.args]
+    lowest = [t for t, rank in zip(total.args, ranks, strict=True) if rank == min(ranks)]
+    if total.is_integer:
+        lowest = [t for t in lowest if t.free_symbols]
+    return bool(min(lowest, key=lambda t: (_smallness(t), str(t))).could_extract_minus_sign())
+
+
+def _has_no_way_up(total: sp.Expr) -> bool:
+    """Whether light traffic does not tell which way round a sum is positive, or most of its terms are negative."""
+    negative = sum(bool(term.could_extract_minus_sign()) for term in total.args)
+    return (
+        1 not in total.args
+        and not total.is_integer
+        and (len({_smallness(t)[0] for t in total.args}) == 1 or 2 * negative > len(total.args) + 1)
+    )
+
+
+def multiple(coefficient: sp.Expr, factors: list[sp.Expr]) -> sp.Expr:
+    """A product in which SymPy does not multiply a number into a sum."""
+    rest = sp.Mul(*factors)
+    return sp.Mul(coefficient, rest, evaluate=False) if rest.is_Add and abs(coefficient) != 1 else coefficient * rest
+
+
+def oriented(expr: Any, absorb: bool = True) -> Any:
+    """Turn each sum that is a factor so that it is positive in light traffic. With `absorb`, a sum takes a minus."""
+    if expr.is_Atom or not expr.args or isinstance(expr, sp.factorial):
+        return expr
+    if not (expr.is_Mul or (expr.is_Pow and expr.exp.is_Integer)):
+        return expr.func(*(oriented(a, absorb and not (expr.is_Add or isinstance(expr, sp.exp))) for a in expr.args))
+    coefficient, rest = expr.as_coeff_Mul()
+    powers = []
+    for factor in sp.Mul.make_args(rest):
+        base, exponent = factor.as_base_exp()
+        if not exponent.is_Integer:
+            base, exponent = factor, sp.S.One
+        base = oriented(base)
+        if base.is_Add and _is_backwards(base):
+            base, coefficient = oriented(-base), coefficient * (-1) ** exponent
+        powers.append((base, exponent))
+    mixed = [i for i, (b, e) in enumerate(powers) if b.is_Add and e % 2 and not b.is_positive]
+    mixed = mixed if absorb else [i for i in mixed if _has_no_way_up(powers[i][0])]
+    if coefficient < 0 and mixed:
+        i = max(mixed, key=lambda i: (bool(powers[i][1] > 0), _length(powers[i][0])))
+        powers[i], coefficient = (oriented(-powers[i][0]), powers[i][1]), -coefficient
+    return multiple(coefficient, [base**exponent for base, exponent in powers])
+
+
+def _is_light(x: sp.Expr) -> bool:
+    """Whether it vanishes as the traffic does."""
+    if isinstance(x, sp.Sum):
+        return _smallness(x.function)[0] > 0 and x.has(Applied)
+    if isinstance(x, Applied):
+        return x.function.name.startswith((*_SMALL, "drop"))
+    if isinstance(x, Transform):
+        return getattr(x.args[0].item, "is_light", False)
+    return bool(x.is_Symbol and (x.name.startswith(_SMALL) or x.name == "z"))
+
+
+def _length(expr: sp.Expr) -> int:
+    return sum(1 for part in sp.preorder_traversal(expr) if part.is_Symbol)

@@ -1,0 +1,191 @@
+"""A rational function as a product of its factors, and the search for the shortest such product.
+
+A *relation* says what one variable stands for, as ρ = λ E[S] does. It can be used on each factor by itself.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from flint import fmpq
+
+from numeric.algebra.fraction import Fraction, aligned, coefficients, polynomial, substitute
+from numeric.algebra.series import ONE, integer_power
+
+_TRIED = 3
+Change = list[tuple[int, Any]]  # variables, each with what takes its place
+BRACKETS, FRACTION, POWER, SIGN = 2, 6, 1.5, 1.5  # lengths in print, where a letter has about 4
+
+
+@dataclass(frozen=True)
+class Relation:
+    variable: Any
+    value: Any
+
+    def solutions(self) -> Iterator[tuple[int, Any]]:
+        """Each variable in which the relation is linear, in terms of the rest."""
+        zero = (self.variable - self.value).top
+        for i in sorted(self.value.variables()):
+            if len(terms := coefficients(zero, i)) == 2:
+                yield i, -terms[0] / terms[1]
+
+    @property
+    def is_monomial(self) -> bool:
+        return len(self.value.top) == len(self.value.bottom) == 1
+
+
+@dataclass(frozen=True)
+class Product:
+    """`powers` has the exponent of each irreducible polynomial, by its text."""
+
+    number: fmpq
+    powers: dict[str, int]
+
+    @property
+    def key(self) -> Any:
+        return self.number, frozenset(self.powers.items())
+
+    def times(self, other: Product, exponent: int = 1) -> Product:
+        powers = dict(self.powers)
+        for key, e in other.powers.items():
+            powers[key] = powers.get(key, 0) + e * exponent
+        return Product(self.number * other.number**exponent, {key: e for key, e in powers.items() if e})
+
+
+def changed(x: Any, change: Change) -> Any:
+    for variable, value in change:
+        x = substitute(x, variable, value)
+    return x
+
+
+def size(x: Any) -> int:
+    return len(x.top) + len(x.bottom) if isinstance(x, Fraction) else 1
+
+
+def digits(number: fmpq) -> float:
+    bits = number.height_bits()
+    return 0 if bits <= 1 else 1 + bits / 3
+
+
+class Products:
+    """`weight` gives the length of each variable in print. `together` are changes of several variables at once.
+
+    The variables that are `rates` of arrival read badly below the line.
+    """
+
+    def __init__(
+        self, weight: Callable[[int], float], relations: list[Relation], together: list[Change], rates: set[int]
+    ) -> None:
+        self.weight = weight
+        self._rates = {f"x{i}" for i in rates}
+        self.polynomials: dict[str, Any] = {}
+        self._lengths: dict[str, float] = {}
+        self._factored: dict[Any, Product] = {}
+        self._variants: dict[str, list[Product]] = {}
+        self._shortest: dict[Any, Product] = {}
+        self._together, self._solutions = together, [(x, list(x.solutions())[:_TRIED]) for x in relations]
+        self._units = [self.factored(relation.variable / relation.value) for relation in relations]
+        self._monomials = [x for x in relations if x.is_monomial and x.value.bottom.is_one()]
+
+    def factored(self, x: Any) -> Product:
+        if not isinstance(x, Fraction):
+            return Product(fmpq(x), {})
+        if (key := (str(x.top), str(x.bottom))) not in self._factored:
+            number, factors = x.factors()
+            self.polynomials |= {str(p): p for p, _ in factors}
+            self._factored[key] = Product(number, {str(p): e for p, e in factors})
+        return self._factored[key]
+
+    def element(self, product: Product) -> Any:
+        x = product.number
+        for key, e in product.powers.items():
+            x = x * integer_power(polynomial(self.polynomials[key]), e)
+        return x
+
+    def is_sum(self, key: str) -> bool:
+        return len(self.polynomials[key]) > 1
+
+    def written_out(self, key: str) -> float:
+        """The length of a polynomial, term by term."""
+        if key not in self._lengths:
+            terms = [
+                digits(c) + sum(self.weight(i) + POWER * (e > 1) for i, e in enumerate(powers) if e)
+                for powers, c in self.polynomials[key].terms()
+            ]
+            self._lengths[key] = sum(max(term, 1) for term in terms) + SIGN * (len(terms) - 1)
+        return self._lengths[key]
+
+    def length(self, product: Product, of_factor: Callable[[str], float] | None = None) -> float:
+        total, is_fraction = digits(product.number), product.number.q != 1
+        for key, e in product.powers.items():
+            total += (of_factor or self.written_out)(key) + BRACKETS * self.is_sum(key) + POWER * (abs(e) > 1)
+            total += FRACTION * (e < 0 and key in self._rates)
+            is_fraction |= e < 0
+        return total + FRACTION * is_fraction
+
+    def shortest(self, x: Any) -> Product:
+        """Rewrite one factor at a time, for as long as that helps."""
+        best = self.factored(x)
+        if (key := best.key) not in self._shortest:
+            everywhere = (changed(x, change) for change in self._together[:1] if size(x) > 3)
+            best = min(map(self._settled, [best, *map(self.factored, everywhere)]), key=self.length)
+            while (found := self._improved(best)) is not None:
+                best = found
+            self._shortest[key] = best
+        return self._shortest[key]
+
+    def _improved(self, product: Product) -> Product | None:
+        """The first factor that has a shorter form, in its shortest."""
+        length = self.length(product)
+        for key, e in product.powers.items():
+            moves = sorted((product.times(move, e) for move in self._moves(key)), key=self.length)
+            found = min(map(self._settled, moves[:_TRIED]), key=self.length, default=product)
+            if self.length(found) < length:
+                return found
+        return None
+
+    def _settled(self, product: Product) -> Product:
+        """With each relation multiplied in or out as often as that helps."""
+        length, start = self.length(product), product
+        for unit in self._units:
+            if len(unit.powers.keys() & product.powers.keys()) > (len(unit.powers) > 3):
+                for moved in [product.times(unit, e) for e in (1, -1, 2)]:
+                    if (shorter := self.length(moved)) < length:
+                        product, length = moved, shorter
+        return product if product is start else self._settled(product)
+
+    def _moves(self, key: str) -> list[Product]:
+        """Products that equal 1, each of which trades this factor for another form of it."""
+        if key not in self._variants:
+            x = polynomial(self.polynomials[key])
+            forms = [y for y in self._forms(x) if y != x and y != 0] if self.is_sum(key) else []
+            self._variants[key] = [self.factored(y).times(Product(ONE, {key: 1}), -1) for y in forms]
+        return self._variants[key]
+
+    def _forms(self, x: Any) -> Iterator[Any]:
+        """A sum such as ρ = ρ_1 + ρ_2 is used only where all of its terms are present."""
+        present = x.variables()
+        yield self._gathered(x)
+        yield from (changed(x, change) for change in self._together if any(i in present for i, _ in change))
+        for relation, solutions in self._solutions:
+            if len(relation.value.top) == 1 or relation.value.variables() <= present:
+                forms = (substitute(x, *solution) for solution in solutions if solution[0] in present)
+                yield from (y for y in forms if size(y) <= size(x) + 1 - 2 * (len(relation.value.top) > 1))
+
+    def _gathered(self, x: Any) -> Any:
+        """A polynomial with ρ for each whole copy, in each term, of the product that it stands for."""
+        for relation in self._monomials:
+            top, value, variable = aligned(x.top, relation.value.top, relation.variable.top)
+            total, rest = top * 0, top
+            for copies in itertools.count():
+                rest, without = divmod(rest, value)
+                total += without * variable**copies
+                if rest.is_zero():
+                    break
+            x = polynomial(total)
+            if not isinstance(x, Fraction):
+                break
+        return x
