@@ -10,6 +10,7 @@ from benchmarks.cases import (
     commands,
     manuscripts,
     polling,
+    printing,
     reading,
     servers,
     simulation,
@@ -17,5 +18,18 @@ from benchmarks.cases import (
     transforms,
 )
 
-SUBJECTS = (transforms, servers, chains, buffers, spectral, polling, simulation, reading, manuscripts, clocks, commands)
+SUBJECTS = (
+    transforms,
+    servers,
+    chains,
+    buffers,
+    spectral,
+    polling,
+    simulation,
+    printing,
+    reading,
+    manuscripts,
+    clocks,
+    commands,
+)
 ROWS = [row for subject in SUBJECTS for row in subject.ROWS]

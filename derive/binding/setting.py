@@ -52,11 +52,13 @@ class Setting:
 
     @cached_property
     def printed_names(self) -> dict[str, str]:
-        """A time or a count that is named by a word prints as T or N, with that word for a subscript."""
+        """A time, a count or a coordinate that is named by a word prints as T or N, with that word for a subscript."""
         laws = (
             p for p in self.parameters.values() if p.kind in ("time", "count") and symbol(p.name).startswith(r"\mathrm")
         )
-        return {p.name: f"{'T' if p.kind == 'time' else 'N'}_{p.name}" for p in laws}
+        found = {p.name: f"{'T' if p.kind == 'time' else 'N'}_{p.name}" for p in laws}
+        coordinates = (x.name for x in getattr(self.blueprint.data, "coordinates", ()))
+        return found | {name: f"N_{name}" for name in coordinates if symbol(name).startswith(r"\mathrm")}
 
     def _name_inputs(self) -> None:
         for name, value in self.values.items():

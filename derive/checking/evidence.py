@@ -15,6 +15,7 @@ from derive.checking.proof import Attempt
 from derive.checking.search import Search
 from derive.printing.terminal import plain
 from derive.syntax.tree import Decimal, Index, Pow, Tree, Value, Verb, whole
+from derive.syntax.vocabulary import symbol
 from numeric.runtime.errors import BadInput, DeriveError, OutsideConditions
 from numeric.runtime.time_limit import OutOfTime
 
@@ -36,9 +37,8 @@ def weighed(search: Search, attempt: Attempt) -> Finding:
     ranges = [f"{name} from {sizes[0]} to {sizes[-1]}" for name, sizes in _reached(search).items()]
     for name, kind in kinds.items():
         if kind in ("time", "count", "function", "unknown"):
-            ranges.append(
-                f"{len({p[name] for p in held})} {'functions' if kind == 'unknown' else 'laws'} for {plain(name)}"
-            )
+            what = f"functions for {plain(name)}" if kind == "unknown" else f"laws for {plain(symbol(name))}"
+            ranges.append(f"{len({p[name] for p in held})} {what}")
     how = "exactly" if exact else "to more than 30 digits"
     reason = f"no proof, but it holds {how} at {len(held)} admissible points" + f" ({'; '.join(ranges)})" * bool(ranges)
     return Finding("confirmed", reason, given=given)

@@ -119,17 +119,20 @@ class Grid:
 
     def balance_equations(self, moves: dict[State, list[tuple[sp.Expr, State]]], states: list[State]) -> None:
         def equations() -> Iterator[tuple[Any, Any]]:
-            p = lambda state: Shown(rf"\pi_{{{','.join(map(str, state))}}}")
             for state in states[:_LISTED]:
                 inflow = sp.Add(
-                    *(rate * p(before) for before in moves for rate, after in moves[before] if after == state)
+                    *(rate * chance_of(before) for before in moves for rate, after in moves[before] if after == state)
                 )
-                yield AsIs(sp.Mul(sp.Add(*(rate for rate, _ in moves[state])), p(state))), AsIs(inflow)
+                yield AsIs(sp.Mul(sp.Add(*(rate for rate, _ in moves[state])), chance_of(state))), AsIs(inflow)
 
         more = f" The first {_LISTED} of {len(states)} are shown." if len(states) > _LISTED else ""
         names = ", ".join(x.name for x in self.coordinates)
         reason = rf"Let \(\pi\) be the chance of the state ({names}) in its subscript. Its flows out and in are equal."
         steps(reason + more, lambda: list(equations()))
+
+
+def chance_of(state: tuple[Any, ...]) -> Shown:
+    return Shown(rf"\pi_{{{','.join(map(str, state))}}}")
 
 
 def the_closed_class(graph: dict[T, list[T]], name: Callable[[T], str]) -> list[T]:

@@ -12,13 +12,13 @@ from typing import Any
 import sympy as sp
 from flint import fmpq
 
-from derive.methods.balance import Grid, State, rate_table
+from derive.methods.balance import Grid, State, chance_of, rate_table
 from derive.methods.eigen import Spectrum
 from derive.methods.levels import Levels
 from derive.methods.transforms import closed
 from derive.probability.indices import pick
-from derive.probability.journal import AsIs, Condition, Shown, derived, record, recording, require, solved, step, steps
-from derive.probability.variables import Count, Joint, Z, position, tabulated
+from derive.probability.journal import AsIs, Condition, derived, record, recording, require, solved, steps
+from derive.probability.variables import Count, Joint, position, tabulated
 from numeric.algebra.field import Field, whole
 from numeric.algebra.linear import combine, dot, identity, matrix_power, multiply, solve, transpose
 from numeric.algebra.series import ONE, ZERO, is_zero
@@ -27,6 +27,8 @@ from numeric.runtime.threads import cached_property
 from numeric.solvers.chains import closed_classes, stationary
 from numeric.symbolic.formulas import Formulas
 from numeric.symbolic.nodes import Token, Transform, lazy
+
+_LISTED = 6
 
 
 class _Tail:
@@ -89,15 +91,12 @@ class Expansion:
 
     @derived
     def _explain_roots(self) -> None:
-        size, blocks = range(self.spectrum.size), (self.levels.up, self.levels.within, self.levels.down)
-        matrix = [[AsIs(sp.Add(*(closed(x[i][j]) * Z**k for k, x in enumerate(blocks)))) for j in size] for i in size]
+        size = range(self.spectrum.size)
         reason = (
-            r"Probabilities \(u z^{n}\) at level \(n\), for a row vector \(u\), meet the balance equations if \(u\)"
-            r" times this matrix \(Q(z)\) is zero:"
+            r"Probabilities \(u z^{n}\) at level \(n\), for a row vector \(u\), meet the balance equations if"
+            r" \(u\) times \(A + z B + z^{2} C\) is zero, which needs a root of the determinant:"
         )
-        steps(reason, lambda: [("Q(z)", "A + B z + C z^{2}", matrix)])
-        reason = "Such a vector exists where the determinant vanishes:"
-        steps(reason, lambda: [(r"\det Q(z)", AsIs(closed(self.spectrum.determinant())))])
+        steps(reason, lambda: [(r"\det\left(A + z B + z^{2} C\right)", AsIs(closed(self.spectrum.determinant())))])
         steps(
             "Only roots inside the unit circle give probabilities with a finite sum, and those roots are:",
             lambda: [(f"z_{{{i + 1}}}", lazy(lambda field, i=i: self._root(field, i)[0])) for i in size],
@@ -117,9 +116,19 @@ class Expansion:
             lambda: [("R", [[entry(self._rate, i, j) for j in size] for i in size])],
         )
         self.grid.balance_equations(self.levels.moves, self.levels.boundary + self.levels.phases)
-        first = (self.levels.boundary + self.levels.phases)[0]
-        left = Shown(rf"\pi_{{{','.join(map(str, first))}}}")
-        step("Solve these boundary equations, and normalise over all levels:", left, entry(self._probability, first))
+        states = (self.levels.boundary + self.levels.phases)[:_LISTED]
+        reason = "Solve these boundary equations, and normalise over all levels:"
+        steps(reason, lambda: [(chance_of(state), entry(self._probability, state)) for state in states])
+
+    def _explained_mass(self, *state: sp.Expr) -> sp.Expr:
+        mass = self._mass(*state)
+        level, phase = self.levels.locate(tuple(map(int, state))) if all(x.is_Integer for x in state) else (0, ())
+        if 0 < level <= _LISTED and phase in self.levels.phases:
+            phases, j = self.levels.phases, self.levels.phases.index(phase)
+            factor = lambda i: closed(lazy(lambda field: matrix_power(self.spectrum.rate_matrix(field), level)[i][j]))
+            product = lambda: sp.Add(*(chance_of(x) * factor(i) for i, x in enumerate(phases)))
+            steps(r"Each level's row is the one below it times \(R\):", lambda: [(chance_of(state), product(), mass)])
+        return mass
 
     @solved
     def solution(self, field: Field) -> tuple[dict[State, Any], list[Any], list[Any]]:
@@ -185,7 +194,7 @@ class Expansion:
 
     def joint(self) -> Joint:
         self.explain()
-        return Joint(self._mass, self.grid.ranges)
+        return Joint(self._explained_mass, self.grid.ranges)
 
     @cached_property
     def _others(self) -> list[State]:

@@ -80,10 +80,10 @@ class BatchQueue(PoissonBatches):
         arrivals, batch = self.arrivals_in_service().transform, self.sizes.transform
         reason = (
             r"A service starts with those whom the last one left, or with the next to come if it left none, which has"
-            r" the chance \(\pi_{0}\); it adds its arrivals and removes one:"
+            r" the chance \(d_{0}\); it adds its arrivals and removes one:"
         )
         chain = lambda p, z, empty: (p - empty + empty * batch(z)) * arrivals(z) / z
-        return solve_pgf("number_at_departure", chain, reason, r"\pi_{0}")
+        return solve_pgf("number_at_departure", chain, reason, "d_{0}")
 
     @offers(Count)
     def number(self) -> Count:

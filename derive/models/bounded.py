@@ -42,10 +42,10 @@ class BoundedBatchQueue(PoissonBatches, OneServer):
         self.arrivals_in_service()
         chain = DepartureChain(self["lam"], self.sizes, self["service"], self.size("K"), self["accept"] == "whole")
         reason = (
-            r"Let \(\pi_{n}\) be the chance that a departure leaves \(n\). That number falls by at most 1 from one"
+            r"Let \(d_{n}\) be the chance that a departure leaves \(n\). That number falls by at most 1 from one"
             r" departure to the next, so each cut gives one more chance from the coefficients of \(A(z)\):"
         )
-        listing(reason, r"\pi", tabulated(chain.left, self["K"] - 1))
+        listing(reason, "d", tabulated(chain.left, self["K"] - 1))
         return chain
 
     @offers()

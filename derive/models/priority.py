@@ -56,7 +56,9 @@ def _after_delay(backlog: Time, delayed: Function, k: sp.Expr, index: str) -> Ti
     step(
         reason if delayed(S) != S else "No class goes first:", f"{transform_symbol('wait', (str(k),))}(s)", AsIs(found)
     )
-    return Time(lambda s: backlog.transform(delayed(s)))
+    wait = Time(lambda s: backlog.transform(delayed(s)))
+    wait.has_transform = False  # it has been stated, and written out it would only be longer
+    return wait
 
 
 @dataclass(frozen=True)
@@ -119,7 +121,6 @@ class Priority(Family):
         self.stable(self.rho(), "Lower an arrival rate.")
         if k == 0:
             return lambda s: s
-        step(f"Take the classes above {k + 1} as one.")
         higher = self._busy(range(k), f"busy_period{k}").transform
         return lambda s: s + self._rate(range(k)) * (1 - higher(s))
 

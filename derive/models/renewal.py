@@ -10,7 +10,7 @@ from derive.binding.family import Parameter, offers
 from derive.binding.parameters import Red
 from derive.methods.birth_death import BirthDeath
 from derive.methods.embedded import ArrivalChain
-from derive.methods.transforms import listing
+from derive.methods.transforms import closed, listing
 from derive.models.inputs import OneServer, plain
 from derive.models.kendall import Kendall
 from derive.models.kendall_names import KendallName
@@ -225,7 +225,8 @@ class BoundedRenewalQueue(RenewalInput):
         steps(reason, lambda: [(f"{thinned}(s)", composed, found.transform(S))])
         if isinstance(i, AnyIndex):
             limit = at(skip.transform(gap).xreplace({drop: chance}), chance, 0)
-            step("As drops become rare, it tends to the plain gap:", rf"\lim_{{d_{{{i}}} \to 0}} {thinned}(s)", limit)
+            rare = AsIs(sp.Limit(closed(skip.transform(gap)), drop, 0, "+-"))
+            step("As drops become rare, it tends to the plain gap:", rare, limit)
         return found
 
     @offers(Count)

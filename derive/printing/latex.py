@@ -36,7 +36,7 @@ from derive.syntax.tree import (
     whole,
 )
 from derive.syntax.values import parse, unparse
-from derive.syntax.vocabulary import symbol
+from derive.syntax.vocabulary import QUANTITIES, symbol
 from numeric.runtime.errors import BadInput
 from numeric.solvers.roots import Root
 from numeric.symbolic.formulas import INDEX
@@ -102,12 +102,14 @@ class Latex(LatexPrinter):  # type: ignore[misc]
         if own is not None and k:
             head, bracket, rest = own.partition("(")
             return head + ("'" * int(k) if k < 4 else f"^{{({k})}}") + bracket + rest
-        return own or str(expr._latex(self))
+        return own or re.sub(r"\\left\((\\?\w+)\\right\)$", r"(\1)", expr._latex(self))
 
     def _print_Symbol(self, expr: sp.Symbol, style: str = "plain") -> str:
         match = GENERIC_SYMBOL.fullmatch(expr.name)
         if match and self.namer(Name(expr.name)) is None and match[1] in self.laws:
             return self._moment(parse(self.laws[match[1]]), match)
+        if match and match[1] in QUANTITIES and self.namer(Name(expr.name)) is None:
+            return self._moment(Name(match[1]), match)
         if expr.name[1:] == INDEX:
             return str(expr.name[0])
         return self.namer(Name(expr.name)) or symbol(self.printed_names.get(expr.name, expr.name))
@@ -186,6 +188,10 @@ class Latex(LatexPrinter):  # type: ignore[misc]
         if moment := GENERIC_SYMBOL.fullmatch(name):
             return self._moment(Index(Name(moment[1]), (Verbatim(index),)), moment)
         return self.quantity(Index(Name(name), (Verbatim(index),)))
+
+    def _print_Limit(self, expr: sp.Limit) -> str:
+        body, x, point = map(self._print, expr.args[:3])
+        return rf"\lim_{{{x} \to {point}}} {body}"
 
     def _print_Sum(self, expr: sp.Sum) -> str:
         """A fraction, or a factor that is a sum itself, needs no brackets around it."""

@@ -16,7 +16,7 @@ from numeric.symbolic.nodes import Transform
 
 COLUMN = 229.0  # points: one of the two columns of LaTeX's article class
 NARROWEST, WIDEST = 150.0, 2000.0
-_NEVER_BROKEN, _INDENT, _EQUALS = 100.0, 12.0, 14.0
+_NEVER_BROKEN, _INDENT, _COMMA = 100.0, 12.0, 3.0
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,8 @@ class Equation:
         lines = _filled(self.left.pieces(room - _INDENT), room, [])
         for right in self.rights:
             whole = right.within(self.relation)
-            if width(lines[-1]) > room / 3 and width(f"{lines[-1]} {whole.text}") > room - _INDENT:
+            is_better_alone = width(lines[-1]) > room / 3 or width(whole.text) <= room - _INDENT
+            if is_better_alone and width(f"{lines[-1]} {whole.text}") > room:
                 lines += _filled(whole.pieces(room - _INDENT), room - _INDENT, [])
             else:
                 lines = _filled(whole.pieces(room - _INDENT), room, lines)
@@ -91,7 +92,8 @@ def display(equations: Sequence[Equation], room: float = COLUMN) -> str:
     if sum(max(map(width, column)) for column in zip(*halves, strict=True)) <= room:
         lines = [f"{left} &{right}" for left, right in halves]
     else:
-        lines = ["& " + " \\\\\n  &\\quad {} ".join(row.lines(room)) for row in rows]
+        broken = ["& " + " \\\\\n  &\\quad {} ".join(row.lines(room - _COMMA)) for row in rows]
+        lines = [line + "," for line in broken[:-1]] + broken[-1:]
     return "\\begin{align*}\n" + " \\\\\n".join(lines) + "\n\\end{align*}"
 
 
@@ -156,7 +158,7 @@ class Boxes:
     def _product(self, expr: sp.Expr) -> list[Box]:
         """The short factors stay one fraction, which the long ones follow."""
         factors = sp.Mul.make_args(expr)
-        long = [x for x in factors if width(self.printer.doprint(x)) > _NEVER_BROKEN / 2]
+        long = [x for x in factors if width(self.printer.doprint(x)) > 0.6 * _NEVER_BROKEN]
         short = sp.Mul(*(x for x in factors if x not in long))
         if width(self.printer.doprint(short)) > 1.3 * _NEVER_BROKEN:
             long, short = [x for x in factors if not x.is_number], sp.Mul(*(x for x in factors if x.is_number))

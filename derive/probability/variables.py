@@ -15,7 +15,7 @@ from derive.probability.journal import AsIs, Move, Shown, record, recording, req
 from derive.syntax.tree import Tree, Verb
 from derive.syntax.tree import Value as Literal
 from derive.syntax.values import parse
-from derive.syntax.vocabulary import QUANTITIES, transform_symbol
+from derive.syntax.vocabulary import QUANTITIES, symbol, transform_symbol
 from numeric.algebra.field import Field, whole
 from numeric.balls.digits import refine
 from numeric.balls.numbers import Numbers, ball, exactly, real
@@ -234,6 +234,7 @@ class Transformed(Variable):
     @property
     def transform_name(self) -> str:
         stem, _, index = self.name.removesuffix("]").partition("[")
+        stem = f"{'N' if self.discrete else 'T'}_{stem}" if symbol(stem).startswith(r"\mathrm") else stem
         return transform_symbol(stem, (index,) if index else (), self.discrete)
 
     def transform_equation(self) -> tuple[Any, ...]:
@@ -274,9 +275,9 @@ class Time(Transformed):
         return [*PROPERTIES, "moment(k)", "lst(s)", "pdf(t)", "cdf(t)", "sf(t)", "quantile(p)"]
 
     def raw_moment(self, k: int) -> sp.Expr:
-        reason = rf"The derivatives of the transform at \(s = 0\) give the moments of {self.words}:"
+        reason = f"Up to their signs, the moments of {self.words} are the derivatives of its transform at 0:"
         value = settled((-1) ** k * derivative(self.body, self.dummy, 0, k))
-        return self.stated_moment(k, reason, value, AsIs((-1) ** k * self._derivative_name(k)))
+        return self.stated_moment(k, reason, value, *[AsIs((-1) ** k * self._derivative_name(k))] * self.has_transform)
 
     def lst(self, s: sp.Expr) -> sp.Expr:
         return self._at(s, lambda x: ball(x).real < 0, lambda pole, x: ball(pole).real < ball(x).real)
@@ -329,7 +330,7 @@ class Count(Transformed):
         return self.moment_from_pgf(k, value)
 
     def moment_from_pgf(self, k: int, value: sp.Expr) -> sp.Expr:
-        reason = rf"The derivatives of the generating function at \(z = 1\) are the factorial moments of {self.words}:"
+        reason = f"The factorial moments of {self.words} are the derivatives of its generating function at 1:"
         terms = (stirling(k, j) * self._derivative_name(j) for j in range(1, k + 1))
         return self.stated_moment(k, reason, value, AsIs(sp.Add(*terms)))
 

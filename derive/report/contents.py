@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+from derive.printing.terminal import plain
 from derive.referee.context import NO_MODEL
 from derive.referee.digest import Digest, Verdicts
 from derive.referee.verdict import MARKS, Verdict
+from derive.syntax.vocabulary import QUANTITIES, symbol
 
 SIGNATURE = "A report by queuederive."
 PROMISES = {
@@ -27,9 +30,19 @@ def details(v: Verdict) -> Iterator[tuple[str, str, bool]]:
     rows = [("Counterexample" if v.counterexample else "Reason", v.reason, False)]
     rows += [(name.capitalize(), v._typeset.get(name, ""), True) for name in ("repair", "correct")]
     rows += [("Note", hint, False) for hint in v.hints] + [("Simulated", v.simulation or "", False)]
-    rows += [("Read as", v._read_as(), False), ("Model", "" if v.model == NO_MODEL else v.model, False)]
+    rows += [("Read as", v._read_as(), False), ("Model", "" if v.model == NO_MODEL else _model(v.model), False)]
     rows += [("Source", "; ".join(filter(None, (v.source, v.note))), False)]
     return (row for row in rows if row[1])
+
+
+def _model(text: str) -> str:
+    """Its name and its values, in the symbols that formulas have for them."""
+    name, *values = re.split(r" (?=\w+=)", text)
+    shown = lambda found: (
+        plain(symbol(found[0])) if found[0] in QUANTITIES or re.match("lam|mu|rho", found[0]) else found[0]
+    )
+    values = [re.sub(r"[A-Za-z]\w*", shown, value).replace("=", " = ", 1) for value in values]
+    return name + f" with {', '.join(values)}" * bool(values)
 
 
 def place(v: Verdict) -> str:

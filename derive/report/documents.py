@@ -11,25 +11,30 @@ from derive.referee.verdict import Verdict
 from derive.report.contents import SIGNATURE
 from derive.report.output import check_target, write_whole
 from derive.report.page import as_html
+from derive.report.pdf import compiled, engine
 from derive.report.tex import as_latex
 from numeric.runtime.errors import BadInput
 
-SUFFIXES = (".tex", ".html", ".htm")
+SUFFIXES = (".tex", ".pdf", ".html", ".htm")
 
 
 def check_report_target(path: Path, inputs: Iterable[Path] = ()) -> None:
     """An earlier report may be replaced; a document of the user's may not."""
     check_target(path, SUFFIXES, inputs)
-    if path.is_file() and path.suffix.lower() == ".tex":
+    if path.suffix.lower() == ".pdf":
+        engine()
+    if path.is_file() and path.suffix.lower() in (".tex", ".pdf"):
         with path.open("rb") as file:
-            if (start := file.read(200)).strip() and SIGNATURE.encode() not in start:
+            start = file.read(200 if path.suffix.lower() == ".tex" else -1)
+            if start.strip() and SIGNATURE.encode() not in start:
                 raise BadInput(
                     f"{path} exists and is no earlier report, so it is not overwritten. Choose another name."
                 )
 
 
 def write_report(verdicts: Sequence[Verdict], path: str | os.PathLike[str], title: str = "Referee's report") -> None:
-    """Write a .tex or .html report. Verdicts carry derivations if they came from verify(…, derivations=True)."""
+    """Write a .tex, .pdf or .html report. Verdicts carry derivations if they came from verify(…, derivations=True)."""
     check_report_target(Path(path))
-    render = as_latex if Path(path).suffix.lower() == ".tex" else as_html
-    write_whole(Path(path), render(verdicts if isinstance(verdicts, Verdicts) else Verdicts(verdicts), title))
+    suffix, verdicts = Path(path).suffix.lower(), verdicts if isinstance(verdicts, Verdicts) else Verdicts(verdicts)
+    text = (as_latex if suffix in (".tex", ".pdf") else as_html)(verdicts, title)
+    write_whole(Path(path), compiled(text) + f"%{SIGNATURE}\n".encode() if suffix == ".pdf" else text)

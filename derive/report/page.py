@@ -11,6 +11,7 @@ from derive.printing.terminal import plain
 from derive.referee.digest import Digest, Verdicts
 from derive.referee.verdict import MARKS, Verdict
 from derive.report.contents import SIGNATURE, Chapter, details, findings, legend, place, the_rest
+from derive.report.prose import marked
 from derive.results.derivation import with_mathematics
 
 _HEAD = """<html lang="en"><head><meta charset="utf-8">
@@ -62,6 +63,10 @@ def _inline(latex: str) -> str:
     return re.sub(r"^<(div|pre)[^>]*>|</(div|pre)>$", "", _math(latex))
 
 
+def _sentence(text: str) -> str:
+    return with_mathematics(marked(text), escape, _inline)
+
+
 def _source(v: Verdict) -> str:
     """A formula that could not be read, with the place marked."""
     at = len(v.latex) if v.place is None else v.place
@@ -72,7 +77,7 @@ def _claim(v: Verdict) -> Iterator[str]:
     yield f'<section class="{v.verdict}">'
     yield f"<h3>{MARKS[v.verdict]} {escape(v.label or 'Claim')}: {v.word} <small>{escape(place(v))}</small></h3>"
     yield _math(v._typeset["latex"]) if "latex" in v._typeset else _source(v)
-    rows = (f"<dt>{name}</dt><dd>{_math(x) if is_latex else escape(x)}</dd>" for name, x, is_latex in details(v))
+    rows = (f"<dt>{name}</dt><dd>{_math(x) if is_latex else _sentence(x)}</dd>" for name, x, is_latex in details(v))
     yield f"<dl>{''.join(rows)}</dl>"
     if v.derivation:
         yield f"<details{' open' * (not v.holds)}><summary>Derivation</summary><ol>"
@@ -91,7 +96,7 @@ def _chapter(chapter: Chapter) -> Iterator[str]:
     yield '<table class="brief">'
     for v in chapter.verdicts:
         formula = _math(v._typeset["latex"]) if "latex" in v._typeset else _source(v)
-        yield f"<tr><td>{escape(place(v))}</td><td>{formula}</td><td><small>{escape(v.reason)}</small></td></tr>"
+        yield f"<tr><td>{escape(place(v))}</td><td>{formula}</td><td><small>{_sentence(v.reason)}</small></td></tr>"
     yield "</table>"
 
 

@@ -6,10 +6,13 @@ import io
 import logging
 import math
 import os
+import re
+import textwrap
 from pathlib import Path
 from typing import Any
 
 from derive.printing.latex import Latex
+from derive.printing.terminal import plain
 from derive.report.output import check_target, write_whole
 from derive.studies.sweeps import Sweep
 from derive.syntax.values import parse
@@ -38,6 +41,18 @@ def require_matplotlib() -> Any:
 
 def _label(quantity: str) -> str:
     return "$" + Latex().quantity(parse(quantity)).replace(r"\le ", r"\leq ").replace("operatorname", "mathrm") + "$"
+
+
+def _title(sweep: Sweep, width: int) -> str:
+    """The model, and the values that stay fixed."""
+    name, *values = (x.replace("$", "") for x in re.split(r" (?=\w+=)", sweep.model))
+    lines = [name.replace("^X", "$^X$")]
+    for key, _, value in (text.partition("=") for text in values):
+        is_option = value.replace("-", "").isalpha() and len(value) > 3
+        shown = f"{key if is_option else _label(key)} = {textwrap.shorten(value, 40)}"
+        lines[-1] += ","
+        lines[-1:] = [f"{lines[-1]} {shown}"] if len(plain(lines[-1] + shown)) < width else [lines[-1], shown]
+    return "\n".join(lines)
 
 
 def _is_wide(quantity: str, values: list[float]) -> bool:
@@ -99,6 +114,7 @@ def plot(sweep: Sweep, path: str | os.PathLike[str] | None = None, log: bool | N
     lines = math.ceil(count / columns)
     with matplotlib.rc_context(_STYLE):
         figure = Figure(figsize=(3.4 * columns + 0.9, 3.0 * lines), layout="constrained")
+        figure.suptitle(_title(sweep, 55 * columns), fontsize=10)
         for k in range(count):
             _panel(figure.add_subplot(lines, columns, k + 1), sweep, k, log)
         if path is not None:

@@ -7,9 +7,11 @@ from collections.abc import Iterator
 from derive.referee.digest import Digest, Verdicts
 from derive.referee.verdict import Verdict
 from derive.report.contents import SIGNATURE, Chapter, details, findings, legend, place, the_rest
+from derive.report.prose import typeset
 from derive.results.derivation import Derivation, Step
 from derive.syntax.vocabulary import escape
 
+_VERBATIM = ("Source",)  # a user's own words
 _LINE = 400  # points, as a 10-point font would need them
 _LONGEST = 3000  # characters; TeX's boxes and buffers are finite
 _PREAMBLE = r"""\documentclass[11pt]{article}
@@ -34,10 +36,10 @@ def _claim(v: Verdict, printed: set[Step]) -> Iterator[str]:
     shown = v._typeset.get("latex", "")
     yield _fitted(shown) if 0 < len(shown) < _LONGEST else r"{\ttfamily\small " + escape(v.latex[:_LONGEST]) + "}\n"
     for name, content, is_latex in details(v):
-        text = _fitted(content) if is_latex else escape(content[:_LONGEST]) + "\n"
+        text = _fitted(content) if is_latex else (escape if name in _VERBATIM else typeset)(content[:_LONGEST]) + "\n"
         if name == "Read as":
             symbol = lambda key: f"${v._symbols[key]}$" if key in v._symbols else escape(key)
-            text = ";\n".join(f"{symbol(key)}: {escape(meaning)}" for key, meaning in v.reading.items()) + "\n"
+            text = ";\n".join(f"{symbol(key)}: {typeset(meaning)}" for key, meaning in v.reading.items()) + "\n"
         yield rf"\textit{{{name}:}} {text}"
     if v.derivation:
         fresh = Derivation(step for step in v.derivation if step not in printed)

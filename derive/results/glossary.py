@@ -11,6 +11,7 @@ from derive.binding.setting import Setting
 from derive.printing.latex import Latex
 from derive.probability.variables import Variable
 from derive.syntax.tree import Name, Verb
+from derive.syntax.values import unparse
 from derive.syntax.vocabulary import QUANTITIES, parts, transform_symbol
 
 _TRANSFORM = "Laplace–Stieltjes "
@@ -34,7 +35,26 @@ def _words(setting: Setting, name: str) -> str:
     known = QUANTITIES[name].meaning if name in QUANTITIES else ""
     is_coordinate = name in setting.families[0].coordinates()
     words = known if known and (name in setting.offered or not setting.meaning(name)) else setting.meaning(name)
-    return f"coordinate {name} of the state" if is_coordinate and not known else re.split(r" \(|, an |[:;]", words)[0]
+    words = f"coordinate {name} of the state" if is_coordinate and not known else re.split(r" \(|, an |[:;]", words)[0]
+    return re.sub(r"(?<= )[ij]\b", r"\\(\g<0>\\)", words)
+
+
+def model_in_words(setting: Setting, printer: Latex) -> str:
+    """Its name, with the values and options that it was given."""
+    clauses = []
+    for name in (name for name in setting.parameters if any(name in layer for layer in setting.layers)):
+        value, text = setting.values[name], unparse(setting.reader.given(name)[0])
+        if isinstance(value, sp.Expr) and not value.is_Symbol and setting.parameters[name].kind != "function":
+            clauses.append(rf"\({printer.quantity(Name(name))} = {printer.doprint(value)}\)")
+        elif isinstance(value, str):
+            clauses.append(
+                f"the {name} {value}"
+                if value not in ("true", "false")
+                else f"{'non-' * (value == 'false')}{name} service"
+            )
+        elif re.search(r"\b\d|\(", text):
+            clauses.append(f"{text} as the {_words(setting, name) or name}")
+    return setting.blueprint.name.replace("^X", r"\(^X\)") + f" with {listed(clauses)}" * bool(clauses)
 
 
 def of_inputs(setting: Setting, printer: Latex) -> Meanings:
@@ -85,13 +105,13 @@ def _of_quantity(setting: Setting, printer: Latex, name: str) -> Iterator[tuple[
         )
         yield _pattern(transform), rf"\({transform}({x})\) is the {kind} of {owner}"
         pattern, indexed = _indexed(name, "hat" if is_count else "tilde")
-        yield pattern, rf"\({indexed}({x})\) is the {kind} of {owner}" + r" for index \(i\)" * (" i" not in words)
+        yield pattern, rf"\({indexed}({x})\) is the {kind} of {owner}" + r" for index \(i\)" * (r"\(i\)" not in words)
         if printer.quantity(Verb(Name(name), "mean")) == shown:
             yield r"(?<![\[({^ ])" + _pattern(shown) + r"(?= [=])", rf"\({shown}\) is the mean {words}"
     if words and name != "rho" and name not in setting.parameters:
         yield r"(?<!tilde\{)(?<!hat\{)" + _pattern(shown), rf"\({shown}\) is the {words}"
         pattern, indexed = _indexed(name)
-        yield pattern, rf"\({indexed}\) is the {words}" + r" for index \(i\)" * (" i" not in words)
+        yield pattern, rf"\({indexed}\) is the {words}" + r" for index \(i\)" * (r"\(i\)" not in words)
 
 
 def explained(meanings: Meanings, latex: str) -> list[str]:

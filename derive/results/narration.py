@@ -133,7 +133,8 @@ class Narration:
         assumed = self._assuming([x for x in conditions if x not in late], "We assume that")
         everything = " ".join([*map(str, loads), assumed, *(step.sentence + step.latex for step in steps)])
         inputs = glossary.explained(glossary.of_inputs(setting, self.printer), everything)
-        sentences = [f"In the model {setting.blueprint.name}, {glossary.listed(inputs)}."] * bool(inputs)
+        model = glossary.model_in_words(setting, self.printer)
+        sentences = [f"In the model {model}, {glossary.listed(inputs)}." if inputs else f"The model is {model}."]
         sentences += ["Define the loads:" if len(loads) > 1 else "Define the load:"] if loads else [assumed]
         if loads and assumed:
             steps[0] = Step(f"{assumed} {steps[0].sentence}", steps[0].equations)

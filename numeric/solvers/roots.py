@@ -130,6 +130,18 @@ class Root(Binder):
         """With no argument to move it, the root lies between 0 and 1."""
         return super().signs() if self.args[3:] else {1}
 
+    def _eval_derivative(self, x: sp.Symbol) -> sp.Expr:
+        """By implicit differentiation of y = F(y)."""
+        image, y = self.args[:2]
+        return sp.S.Zero if x == y else (image.diff(x) / (1 - image.diff(y))).xreplace({y: self})
+
+    def _eval_nseries(self, x: sp.Symbol, n: int, logx: Any = None, cdir: int = 0) -> sp.Expr:
+        terms = (self.diff(x, k).subs(x, 0) * x**k / sp.factorial(k) for k in range(n))
+        return sp.Add(*terms) + sp.Order(x**n, x)
+
+    def _eval_as_leading_term(self, x: sp.Symbol, logx: Any = None, cdir: int = 0) -> sp.Expr:
+        return self.subs(x, 0)
+
     def equation(self) -> sp.Eq:
         return sp.Eq(self, self.args[0].xreplace({self.args[1]: self}), evaluate=False)
 

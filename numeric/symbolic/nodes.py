@@ -80,6 +80,9 @@ class Binder(Node):
         body, variable, *rest = self.args
         return (body.free_symbols - {variable}).union(*(a.free_symbols for a in rest))
 
+    def _eval_subs(self, old: sp.Basic, new: sp.Basic) -> sp.Basic | None:
+        return self if old == self.args[1] else None
+
 
 class Lazy(Node):
     """method(field, *values of the arguments)."""
@@ -215,6 +218,12 @@ class Transform(Node):
             return [found[j + skip] * int(fmpz(j + 1).rising(skip)) if skip else found[j] for j in range(n)]
 
         return taylor(value(self.args[2]), 1)[0]
+
+    def _eval_derivative(self, x: sp.Symbol) -> sp.Expr:
+        law, k, argument = self.args
+        if any(x in sp.S(part).free_symbols for part in sp.flatten(getattr(law.item, "arguments", ()))):
+            raise NoFormula(f"the transform of {law.item} cannot be differentiated by its own parameter {x}")
+        return Transform(law, k + 1, argument) * argument.diff(x)
 
     def signs(self) -> set[int]:
         """A time's transform has the sign of (−1)^k wherever it converges."""

@@ -1,27 +1,16 @@
 import json
+import re
 
+import mpmath
 import pytest
+import sympy as sp
+from gallery import RESULTS, parts, result, singly
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from judging import quickly
 
 import derive
-
-SHOWN = [
-    "M/G/1 wait.mean sojourn.var number.mean busy_period.moment(4) wait.lst number.pgf number.pmf(1)",
-    "M^X/G/1 wait.mean busy_period.var busy_period_customers.var number_at_departure.pgf",
-    "M/M/1 wait.sf(t) sojourn.pdf(t) number.pmf(n)",
-    "M/M/c wait.mean number.pmf(n)",
-    "M/M/1/K number.mean loss",
-    "M/M/c/c loss",
-    "M/M/inf number.pgf",
-    "M/G/1/3 loss",
-    "GI/M/1 wait.mean decay",
-    "priority wait[2].mean classes=2",
-    "network sojourn.mean lam=[a,0] routing=[[0,1],[0,0]]",
-    "on-off batch_packets",
-    "feedback sojourn.var discipline=fifo",
-    "feedback state.pmf(2,1) rate_matrix[1,2]",
-    "polling cycle.mean",
-]
+from derive.printing.textbook import Textbook, total_load
 
 
 @pytest.mark.parametrize(
@@ -53,25 +42,87 @@ def test_square_roots_cancel_out_of_a_rational_result():
     assert (mean - lam * ((a + b) ** 2 + mu * a) / ((a + b) * (mu * b - lam * (a + b)))).cancel() == 0
 
 
-@pytest.mark.parametrize("words", SHOWN)
-def test_what_is_shown_is_read_back_and_holds(words, cli):
-    model, *rest = words.split()
-    parameters = dict(word.split("=") for word in rest if "=" in word)
-    status, out, _ = cli("show", *words.split(), "--latex")
-    formulas = [block.split(r"\end{align*}")[0] for block in out.split(r"\begin{align*}")[1:]]
-    assert status == 0 and len(formulas) == len(rest) - len(parameters)
-    for latex in formulas:
-        assert quickly(model, latex, **parameters).holds, latex
+# A formula that names a batch's work or a node's flow defines it by no value, so only its expanded form is read back.
+NOT_READ_WITH_DEFINITIONS = ("M^X/G/1 busy_period", "network sojourn.mean nodes=2")
 
 
-def test_formulas_and_derivations_compile_and_fit_the_page(cli, pdflatex):
-    body = "\n\n".join(cli("show", *words.split(), "--latex", "--steps")[1] for words in SHOWN)
-    body += cli("show", "M^X/G/1", "busy_period.moment(4)", "--latex")[1]
-    log = pdflatex(
-        r"\documentclass{article}\usepackage{amsmath,amssymb}\addtolength{\textwidth}{4cm}\sloppy"
-        rf"\begin{{document}}{body}\end{{document}}"
-    )
-    assert r"Overfull \hbox" not in log
+@pytest.mark.parametrize("line", list(singly(RESULTS)))
+def test_what_is_shown_is_read_back_and_holds(line):
+    model, _, values = parts(line)
+    left = result(line).latex(width=2000).splitlines()[1].split(" &=")[0]
+    latex = f"{left} = {result(line).latex(expand=line.startswith(NOT_READ_WITH_DEFINITIONS))}"
+    assert derive.check(model, latex, budget=120, **values).holds, latex
+
+
+@pytest.mark.parametrize("line", ["M/G/1 number.var", "M^X/G/1 wait.var", "priority wait[2].var classes=2"])
+def test_a_formula_that_is_broken_into_lines_still_holds(line):
+    model, _, values = parts(line)
+    display = result(line).latex(where=False, expand=True, width=150)
+    assert display.count(r"\\") >= 2 and quickly(model, display, **values).holds
+
+
+def length(latex):
+    return len(re.sub(r"\\(?:left|right|mathbb|q?quad)(?![A-Za-z])|\s", "", latex))
+
+
+@pytest.mark.parametrize(
+    ("line", "longest", "names"),
+    [
+        ("M/M/c+M loss", 200, ["p_{0}^{-1} =", r"\prod"]),
+        ("M/M/c number.pmf(n)", 200, ["p_{0}^{-1} =", "a ="]),
+        ("M^X/G/1 busy_period.moment(3)", 120, [r"U = \sum"]),
+        ("priority wait[3].mean classes=5", 110, [r"\sum_{i=1}^{5}"]),
+        ("network sojourn.mean nodes=3", 190, [r"\Lambda_{i} ="]),
+        ("polling wait[1].mean lam=[lam_1,lam_2] discipline=exhaustive", 350, [r"\rho_{1}"]),
+    ],
+)
+def test_a_result_keeps_the_quantities_of_its_derivation(line, longest, names):
+    latex = result(line).latex()
+    assert length(latex) <= longest and all(name in latex for name in names)
+    assert "where" not in result(line).latex(where=False)
+
+
+def test_an_expanded_formula_has_the_parameters_alone():
+    latex = result("M/M/c wait.mean").latex(expand=True)
+    assert not re.search(r"\\rho|p_|where", latex) and r"\lambda" in latex
+
+
+@settings(max_examples=25, deadline=None, derandomize=True)
+@given(st.lists(st.tuples(st.integers(-3, 3), *[st.integers(0, 2)] * 4), min_size=1, max_size=5))
+def test_the_search_only_finds_equal_forms(terms):
+    lam, m1, m2, rho = sp.symbols("lam m1 m2 rho", positive=True)
+    total = sum(c * lam**i * m1**j * m2**k / (1 - lam * m1) ** n for c, i, j, k, n in terms)
+    search = Textbook(total_load(lam * m1))
+    form = search.in_loads(sp.together(total))  # which, unlike `shortest`, does not check its own result
+    assert sp.cancel(form.subs(rho, lam * m1) - total) == 0
+    assert not search.is_equal(form + rho, total)
+
+
+def test_a_letter_as_an_index_gives_the_formula_of_every_class():
+    loads, seconds = [1 / 8, 1 / 4, 3 / 8], [1 / 32, 1 / 16, 3 / 32]  # λE[S] and λE[S²], for constant services of 1/4
+    wait = derive.model("priority").wait["k"].mean
+    assert r"\sum_{i=1}^{k - 1}" in wait.latex()
+    for k in (1, 2, 3):
+        cobham = sum(seconds) / (2 * (1 - sum(loads[: k - 1])) * (1 - sum(loads[:k])))
+        assert float(wait.evaluate(k=k, lam="[1/2, 1, 3/2]", service="det(1/4)")) == pytest.approx(cobham)
+    with pytest.raises(derive.MissingValue):
+        wait.evaluate()
+
+
+def test_sympy_differentiates_and_evaluates_a_root():
+    wait = derive.model("D/M/1", lam=1).wait.mean.expr
+    (mu,) = wait.free_symbols
+    by_hand = lambda m: (x := mpmath.findroot(lambda y: mpmath.exp(m * (y - 1)) - y, 0.1)) / (m * (1 - x))
+    assert float(wait.subs(mu, 2)) == pytest.approx(float(by_hand(2)), rel=1e-12)
+    slope = float(mpmath.diff(by_hand, 2, h=1e-5))
+    assert float(sp.diff(wait, mu).subs(mu, 2)) == pytest.approx(slope, rel=1e-6)
+
+
+def test_a_bad_width_or_notation_is_refused():
+    with pytest.raises(derive.BadInput, match="points from 150"):
+        result("M/G/1 wait.mean").latex(width=10)
+    with pytest.raises(derive.BadInput, match="a notation is a file"):
+        result("M/G/1 wait.mean").latex(notation=3)
 
 
 def test_the_authors_own_symbols(cli, tmp_path):
@@ -80,3 +131,11 @@ def test_the_authors_own_symbols(cli, tmp_path):
     )
     (row,) = json.loads(cli("show", "M/G/1", "wait.mean", "--notation", "n.toml", "--json")[1])["results"]
     assert row["latex"] == r"\frac{\lambda b_2}{2 \left(1 - \rho\right)}"
+    assert result("M/G/1 wait.mean").latex(notation={"m_2": "service.moment(2)"}).startswith(r"\frac{\lambda m_2}")
+
+
+@pytest.mark.parametrize(
+    "latex", [r"5 = \Bigl( 3 \\ &\quad {} + 2 \Bigr)", r"\frac{3 {} - 2}{4} = 0.25", "5 = (3 {}+ 2)"]
+)
+def test_empty_braces_before_a_sign_make_no_product(latex):
+    assert quickly("none", latex).holds

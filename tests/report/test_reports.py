@@ -3,6 +3,7 @@ import re
 import pytest
 
 import derive
+from derive.report.prose import typeset
 
 STRANGERS = r"""
 title = '<script>document.title = "ran"</script> \input{secret} 100% _ & 排队'
@@ -61,3 +62,22 @@ def test_a_report_never_replaces_a_document(cli, tmp_path):
     for target in ("draft.tex", "other.tex", "missing/out.tex", "out.doc"):
         assert cli("verify", "draft.tex", "--report", target)[0] == 2
     assert draft.read_text() == other.read_text() == text and len(list(tmp_path.iterdir())) == 2
+
+
+def test_a_pdf_is_written_and_replaces_only_an_earlier_report(cli, tmp_path, pdflatex):
+    words = ("check", "M/M/1", r"L = \rho/(1-\rho)", "--report", "out.pdf")
+    assert cli(*words)[0] == 0 and cli(*words)[0] == 0
+    assert (tmp_path / "out.pdf").read_bytes().startswith(b"%PDF")
+    (tmp_path / "out.pdf").write_bytes(b"%PDF-1.5 my own paper")
+    assert cli(*words)[0] == 2 and (tmp_path / "out.pdf").read_bytes().endswith(b"my own paper")
+
+
+def test_a_pdf_without_tex_says_what_to_install(cli, monkeypatch):
+    monkeypatch.setenv("PATH", "")
+    status, _, error = cli("check", "M/M/1", r"L = \rho/(1-\rho)", "--report", "out.pdf")
+    assert status == 2 and "Install TeX Live" in error
+
+
+@pytest.mark.parametrize("text", [r"x_1 = \input{a} $ % &", r"\(\write18{a}\) λ_a_b^c^d", "λ^ = _"])
+def test_a_sentence_brings_no_command_of_its_own_into_a_report(text):
+    assert not re.search(r"\\(input|write)|(?<!\\)[%&]", typeset(text))

@@ -94,6 +94,8 @@ class Solution:
             raise OutsideConditions(f"{self.title} has no steady state: a time has an infinite mean")
         if isinstance(drift, Fraction) and (signs := field.signs(polynomial(drift.bottom))) in ({1}, {-1}):
             top = field.export(polynomial(drift.top) * min(signs), factor=False)
+            common = sp.gcd_list(sp.Add.make_args(top)) if top.is_Add else sp.S.One
+            top = sp.expand_mul(top / common, deep=False) if common.is_positive else top
             terms = sp.Add.make_args(top.primitive()[1] if top.free_symbols else top)
             gain = self.algebra.bound(sp.Add(*(x for x in terms if not x.could_extract_minus_sign())))
             loss = self.algebra.bound(-sp.Add(*(x for x in terms if x.could_extract_minus_sign())))

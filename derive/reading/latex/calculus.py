@@ -28,9 +28,11 @@ from derive.syntax.tree import (
     Sum,
     Tending,
     Tree,
+    Unknown,
     names,
     product,
     swapped,
+    walk,
     whole,
 )
 
@@ -157,6 +159,8 @@ class Calculus(Arithmetic):
         with self.within(letter=name[0].text if is_free else None):
             target, body = self.expression(name, place), self.product(cursor)
         end = self.expression(point, place)
+        if isinstance(target, Unknown) and not target.arguments and target in walk(body):  # as in d_i → 0
+            body, target = swapped(body, {target: Letter(target.name)}), Letter(target.name)
         return Limit(body, target.letter, end, side) if isinstance(target, Letter) else Tending(body, target, end, side)
 
     def _integral(self, command: Item, cursor: Cursor) -> Tree:

@@ -149,7 +149,7 @@ def _goes_on(last: Clause, piece: Clause) -> bool:
         return True
     if first == "-" and new_row and "&" in piece.after and ("&" not in last.after or last.items[0].text in RELATIONS):
         return True  # indented under a right side, and so no equation that opens with a minus
-    return not last.related and (not new_row or first in RELATIONS and "," not in last.after)
+    return not last.related and (not new_row or first in RELATIONS and last.after & {",", r"\\"} != {","})
 
 
 def _pieces(items: list[Item]) -> list[Clause]:

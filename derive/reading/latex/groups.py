@@ -102,7 +102,9 @@ class _Nesting:
         items: list[Item] = []
         while self.stream:
             token = self.stream.pop()
-            if token.text in PAIRS:
+            if self._is_spacer(token, items):
+                self.stream.pop()
+            elif token.text in PAIRS:
                 items += self._group(token, items)
             elif token.text not in PAIRS.values():
                 items.append(token)
@@ -119,6 +121,12 @@ class _Nesting:
             return items, None
         self._slip(f"this {opening.text} is never closed", opening.start)
         return self._closed_early(items, opening)
+
+    def _is_spacer(self, token: Token, before: list[Item]) -> bool:
+        """Whether it opens the empty braces of `{} + b`, which only give the sign its space."""
+        following = texts(self.stream[:-3:-1])
+        is_empty = isinstance(token, Token) and token.text == "{" and following[:1] == ["}"]
+        return is_empty and following[1:] in (["+"], ["-"], [r"\cdot"]) and texts(before[-1:]) not in (["^"], ["_"])
 
     def _closed_early(self, items: list[Item], opening: Token) -> tuple[list[Item], Token]:
         """A bracket that is left open is taken to close before the next relation."""

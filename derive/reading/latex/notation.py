@@ -9,6 +9,8 @@ from functools import lru_cache
 
 from derive.binding.interpreter import DEFAULT_ARGUMENT
 from derive.binding.setting import OF_RULES, Setting
+from derive.printing.latex import Latex
+from derive.printing.terminal import plain
 from derive.reading.latex.groups import grouped
 from derive.reading.latex.items import BRACKETS, Group, Item, Items, Words, flat
 from derive.reading.latex.phrases import KNOWN_WORDS
@@ -17,7 +19,7 @@ from derive.reading.latex.tokens import Macro, Token, Unreadable, tokenize
 from derive.reading.latex.usage import Usage
 from derive.reading.latex.words import CONNECTIVES
 from derive.syntax.messages import quoted, suggestion
-from derive.syntax.tree import Call, Letter, Name, Resized, Sum, Tree, Verb, names, nodes, owner_name, with_names
+from derive.syntax.tree import Call, Index, Letter, Name, Resized, Sum, Tree, Verb, names, nodes, owner_name, with_names
 from derive.syntax.values import parse, unparse
 from derive.syntax.vocabulary import QUANTITIES, symbol
 from numeric.runtime.errors import BadInput
@@ -26,6 +28,16 @@ from numeric.runtime.threads import cached_property
 Pattern = tuple[str, ...]
 Match = dict[str, Items]
 OTHER = "other."
+_VERBS = {
+    "pgf": "generating function",
+    "lst": "transform",
+    "pmf": "law",
+    "pdf": "density",
+    "cdf": "distribution function",
+    "sf": "tail",
+    "std": "standard deviation",
+    "moment": "moments",
+}
 _ALSO_SPELT = ("drop", "classes")  # claims files may have these as words, in the place of their symbols
 _DUAL = ("number", "number_waiting", "sojourn", "wait")
 
@@ -321,8 +333,17 @@ class Notation:
 
 def meaning_in_words(tree: Tree, setting: Setting | None) -> str:
     match tree:
+        case Verb(Index(variable), "pgf", (_, _, *_)):
+            return f"joint generating function of the {meaning_in_words(variable, setting)}"
         case Verb(Name(name), "mean" | "var" as verb) if name in QUANTITIES:
             return ("mean " if verb == "mean" else "variance of the ") + QUANTITIES[name].meaning
         case Name(name) if setting and (meaning := setting.meaning(name)):
             return meaning.split(" (")[0]
-    return unparse(tree)
+        case Verb(Name() as variable, verb, ()) | Verb(Name() as variable, verb, (Name() | Letter(),)) if (
+            verb in _VERBS
+        ):
+            return f"{_VERBS[verb]} of the {meaning_in_words(variable, setting)}"
+    try:
+        return plain(Latex(setting).quantity(tree))
+    except (BadInput, KeyError):
+        return unparse(tree)

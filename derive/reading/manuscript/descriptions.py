@@ -28,6 +28,7 @@ _MEANINGS = (
     ((_CHANCE, r"empty|idle|vaci|vide|leer|vuot|vazi|空"), "number.pmf(0)"),
     ((_CHANCE,), ""),
     ((r"busy period|忙期",), "busy_period"),
+    ((r"(batch|group|bulk) size|size of (a|the|each) (batch|group)",), "batch"),
     ((_OTHERS,), ""),
     ((r"utili[sz]|auslastung",), "utilization; rho; lam * service.mean"),
     ((r"throughput|effective|efectiv|effektiv|有效",), "throughput"),
@@ -67,7 +68,8 @@ def description(before: str, after: str, alone: bool) -> list[str]:
     """What a sentence says of the symbol between its two parts. The symbol stands `alone`, or heads an equation."""
     own_words = lambda text: re.sub(r"⟦[^⟧]{0,12}⟧", " ", text)
     is_glossed = re.match(_LINKS, folded(after)) and (alone or not words_of(before).strip())
-    if is_glossed and (found := described(re.split(r"[;；.⟦]|,\s*while|\band\b", after)[0][:160])):
+    found = described(re.split(r"[;；.⟦]|,\s*while|\band\b", after)[0][:160]) if is_glossed else []
+    if found or (is_glossed and re.match(r"\W*(is|be|denotes?) (the|an?) ", folded(after))):
         return found
     lead = re.split(r"⟦[^⟧]*[=<>][^⟧]*⟧", before)[-1].rstrip(" \n,:(~")
     lead = lead.rpartition("⟧")[2] if alone else own_words(lead)

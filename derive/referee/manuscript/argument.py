@@ -26,12 +26,14 @@ from derive.printing.terminal import plain
 from derive.reading.files.claims import Context
 from derive.reading.manuscript.prose import Cue, words_of
 from derive.referee.context import prepared
-from derive.referee.manuscript.fit import RATES, Fit, Trial, key_of
+from derive.referee.manuscript.fit import Fit, Trial
 from derive.referee.manuscript.glossary import Glossary
 from derive.referee.manuscript.ledger import Ledger, Record, is_value, without_model
 from derive.referee.manuscript.lines import Line, Manuscript, Step
+from derive.referee.manuscript.meanings import RATES, key_of
 from derive.referee.manuscript.setups import Setup
 from derive.referee.manuscript.stance import Stance
+from derive.referee.manuscript.transforms import Transforms
 from derive.syntax.link import Link
 from derive.syntax.tree import (
     Decimal,
@@ -49,7 +51,7 @@ from derive.syntax.tree import (
 )
 from derive.syntax.values import parse
 from derive.syntax.vocabulary import symbol
-from numeric.runtime.errors import DeriveError
+from numeric.runtime.errors import DeriveError, NoFormula
 from numeric.runtime.time_limit import within
 from numeric.symbolic.unknowns import Applied
 
@@ -79,6 +81,7 @@ class Argument:
     def __init__(self, manuscript: Manuscript, seconds: float) -> None:
         self.manuscript, self.seconds, self.symbols = manuscript, seconds, manuscript.symbols
         self.ledger, self.glossary = Ledger(manuscript.symbols), Glossary(manuscript)
+        self.transforms = Transforms(manuscript)
         self.fits: dict[tuple[Setup, Context], Fit] = {}
         self._places = {line: i for i, line in enumerate(manuscript.lines)}
         self._later: dict[tuple[Line, Link], Fact] = {}
@@ -205,7 +208,7 @@ class Argument:
                 inquiry.facts, inquiry.failures = facts, list(deduction.failures)
             if inquiry.finding:
                 return inquiry
-        if self._solved_for(step, line, inquiry).finding:
+        if self._solved_for(step, line, inquiry).finding or self._by_transforms(link, inquiry).finding:
             return inquiry
         inquiry.definitions = [
             *(fact for fact in explanations if not fact.assumed or fact.name.startswith("line")),
@@ -233,6 +236,18 @@ class Argument:
             if self.by_model(step, line, inquiry, guessed).finding
             else self._as_solution(link, records, inquiry)
         )
+
+    def _by_transforms(self, link: Link, inquiry: Inquiry) -> Inquiry:
+        """What a transform is taken to mean can bear a link out, and never refutes it."""
+        near = bearing_on(link, inquiry.facts, self.symbols)
+        if not (tacit := self.transforms.facts([*link.sides, *(side for fact in near for side in fact.link.sides)])):
+            return inquiry
+        with suppress(NoFormula):
+            link, facts, written = self.transforms.written_out(link, near)
+            found = deduce(link, [*tacit, *facts], self.symbols, self.seconds / 10)
+            used = [*written, *(facts.get(fact, fact) for fact in found.used)]
+            inquiry.finding, inquiry.used = found.finding, list(dict.fromkeys(used)) if found.finding else []
+        return inquiry
 
     def _solved_for(self, step: Step, line: Line, inquiry: Inquiry) -> Inquiry:
         """A small letter is taken to be given, unless the author solves for it, as for a constant of normalisation."""

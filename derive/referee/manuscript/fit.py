@@ -1,114 +1,47 @@
-"""A line of a manuscript put to a model: of the meanings that its symbols may have, which make it true."""
+"""A line of a manuscript put to a model: whether it holds under some of the meanings that its symbols may have."""
 
 from __future__ import annotations
 
 import itertools
-import re
-from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
 
 import sympy as sp
 
 from derive.checking.decide import decide
-from derive.checking.facts import Definitions, Fact, Symbols
+from derive.checking.facts import Fact
 from derive.checking.finding import Finding
-from derive.checking.interpreter import function_name, slot
 from derive.checking.obligation import Obligation
 from derive.checking.rounding import Agreement, Match, agreement
-from derive.checking.scalars import scalar_links, without_units
+from derive.checking.scalars import scalar_links
 from derive.checking.search import Search
 from derive.printing.terminal import plain
-from derive.reading.latex.lookup import with_variables
-from derive.reading.latex.notation import letter_name, meaning_in_words, quantity_tree
 from derive.reading.latex.statements import RUNNING
-from derive.reading.latex.usage import INDEX_LETTERS, Usage
+from derive.reading.latex.usage import INDEX_LETTERS
 from derive.referee.advice import holds
-from derive.referee.context import Prepared
-from derive.referee.manuscript.conventions import Customs, any_input, any_measure, customs
-from derive.referee.manuscript.glossary import Glossary
-from derive.referee.manuscript.ledger import is_value
 from derive.referee.manuscript.lines import Line
-from derive.referee.manuscript.setups import Setup, Standing
+from derive.referee.manuscript.meanings import Choices, Meanings, Senses, meaning_of
 from derive.syntax.link import Link
 from derive.syntax.tree import (
     INFINITY,
-    Big,
-    Binder,
     Compare,
     Decimal,
-    Expect,
-    Index,
-    Integral,
     Letter,
-    Limit,
     Listing,
-    Mean,
-    Name,
-    Operator,
-    Random,
-    Tending,
     Tree,
-    Unknown,
-    Verb,
     is_constant,
     letters,
     names,
     nodes,
     swapped,
-    walk,
     whole,
-    with_letters,
-    with_names,
 )
-from derive.syntax.values import unparse
-from derive.syntax.vocabulary import INPUTS
 from numeric.runtime.errors import BadInput, DeriveError, NoFormula
 from numeric.symbolic.formulas import formula
 
-Senses = Mapping[str, Tree]  # a meaning for each symbol
-_MOST_SENSES, _MOST_GUESSED, _QUICK_SECONDS = 32, 10, 1.0
-_IN_WORDS = {
-    "1/service.mean": "service rate",
-    "lam*service.mean": "offered load of all servers",
-    "number.mean - number_waiting.mean": "mean number in service",
-    "wait.sf(0)": "probability of waiting",
-    "number.pmf(0)": "probability of an empty system",
-    "K - c": "number of waiting places",
-}
-_VERBS = {
-    "pgf": "generating function",
-    "lst": "transform",
-    "pmf": "law",
-    "pdf": "density",
-    "cdf": "distribution function",
-    "sf": "tail",
-    "std": "standard deviation",
-    "moment": "moments",
-}
-RATES = frozenset((r"\lambda", r"\mu"))
+_QUICK_SECONDS = 1.0
 _FAULTS = (DeriveError, ZeroDivisionError, KeyError)
-
-
-@lru_cache(maxsize=1024)
-def _meaning(text: str) -> Tree:
-    return with_names(quantity_tree(text), {slot(i): Letter(slot(i)) for i in range(2)})
-
-
-def key_of(symbol: Tree) -> str:
-    return symbol.letter if isinstance(symbol, Letter) else function_name(symbol)  # type: ignore[arg-type]
-
-
-@dataclass(frozen=True)
-class Choices:
-    """The meanings of one symbol: those that the document points to, and all that are conceivable."""
-
-    likely: tuple[Tree, ...]
-    possible: tuple[Tree, ...]
-    source: str = ""  # what settles it; nothing if only a fit could
-    twice: bool = False  # whether both the sentence at hand and its other formulas do
 
 
 @dataclass(frozen=True)
@@ -128,150 +61,12 @@ class Trial:
 
 
 @dataclass(eq=False)
-class Fit:
+class Fit(Meanings):
     """One model in one scope, and what the formulas there have shown of the symbols."""
 
-    setup: Setup
-    ready: Prepared
-    glossary: Glossary
-    usage: Usage
-    symbols: Symbols
-    narrowed: dict[str, tuple[Tree, ...]] = field(default_factory=dict)
-    shown_by: dict[str, Line] = field(default_factory=dict)
     defined: set[str] = field(default_factory=set)  # the inputs that an equation has pinned, as ρ = λ/(cμ) does
     taken: dict[str, tuple[Tree, str]] = field(default_factory=dict)  # the meanings used in verdicts, and their sources
-    borne_out: int = 0  # formulas that hold, and would not in just any model
     _passed: dict[Link, bool | None] = field(default_factory=dict)
-
-    def _available(self, texts: Sequence[str]) -> tuple[Tree, ...]:
-        has = self.ready.notation.quantities | ({"birth", "death"} & set(self.ready.settings[""].offered))
-        return tuple(tree for tree in dict.fromkeys(map(_meaning, texts)) if set(names(tree)) <= has)
-
-    def _custom(self, symbol: Letter | Unknown) -> Customs:
-        mention, key = self.setup.mention, key_of(symbol)
-        if key in (mention.servers, mention.places):
-            return Customs(("c",) if key == mention.servers else ("K", "K - c"))
-        if self.setup.standing is Standing.DECLARED and (own := letter_name(key)) in self.ready.settings[""].parameters:
-            return Customs((own,))
-        base = symbol.name if isinstance(symbol, Unknown) else ""
-        called = [
-            x for name, x in self.usage.arguments.items() if re.sub(r"[{} ^]", "", base) == re.sub(r"[{} ^]", "", name)
-        ]
-        found = customs(symbol, {*(x for letters_ in called for x in letters_), *symbol.letters})
-        if key == r"\sigma" and "/G/" in mention.model:
-            return Customs(found.weak[:1], found.weak)
-        is_rate = mention.model == "birth-death" and base in (r"\lambda", r"\mu")
-        return Customs(found.weak[:1]) if is_rate else found
-
-    def _choices(self, symbol: Letter | Unknown, line: Line, fallback: Sequence[str]) -> Choices:
-        key, custom = key_of(symbol), self._custom(symbol)
-        gloss = self.glossary.of(key, line)
-        said, strong, weak = (self._available(x) for x in (gloss.meanings if gloss else (), custom.strong, custom.weak))
-        weak = tuple(filter(self._varies, weak))
-        is_input = bool(strong) and all(map(self.is_input, strong))
-        said = tuple(x for x in said if not strong or not (is_input or self.is_input(x)))
-        possible = tuple(dict.fromkeys((*said, *strong, *weak)))
-        agreed = tuple(x for x in said if x in strong + weak)
-        source = f"line {gloss.line.number}" if gloss and said else "convention" if strong else ""
-        if key in self.narrowed and not (
-            gloss and gloss.line is line and agreed and not set(agreed) & set(self.narrowed[key])
-        ):
-            is_here = gloss is not None and gloss.line.passage.sentence is line.passage.sentence
-            twice = is_here and bool(said) and set(self.narrowed[key]) <= set(said)
-            return Choices(
-                self.narrowed[key],
-                (*self.narrowed[key], *possible),
-                source or f"line {self.shown_by[key].number}",
-                twice,
-            )
-        if not source:
-            possible = tuple(dict.fromkeys((*possible, *filter(self._varies, self._available(fallback)))))
-        return Choices(agreed if len(strong) != 1 and agreed else (*strong, *said) or possible, possible, source)
-
-    def _varies(self, meaning: Tree) -> bool:
-        """To take a stray letter for the one server of M/M/1 would make many a formula fit."""
-        return meaning != Name("c") or self.ready.settings[""].values.get("c") != 1
-
-    def is_input(self, meaning: Tree) -> bool:
-        return set(names(meaning)) <= INPUTS | set(self.ready.settings[""].parameters)
-
-    def _unfolded(self, link: Link, definitions: Sequence[Fact]) -> tuple[Link, list[Fact]]:
-        """With each symbol that the author defines written out, unless a formula has shown what it means."""
-        own = [fact for fact in definitions if fact.defines is not None and key_of(fact.defines) not in self.narrowed]
-        is_renaming = lambda fact: isinstance(fact.link.right, Letter) and self._custom(fact.link.left).strong
-        writer = Definitions([fact for fact in own if not is_renaming(fact)])  # L = κ says what κ is
-        return link.mapped(writer.unfolded), writer.used
-
-    def _all_choices(self, link: Link, line: Line) -> dict[str, Choices] | None:
-        running = set(
-            letters(*(t for t in walk(*link.sides) if isinstance(t, Unknown | Operator | Verb | Big | Index)))
-        )
-        running = (running & RUNNING) - self.symbols.sizes - self.symbols.randoms
-        running -= {
-            x for x in running if x in self.narrowed and not any(x in u.letters for u in nodes(Unknown, *link.sides))
-        }
-        found: dict[str, Letter | Unknown] = {x: Letter(x) for x in letters(*link.trees) if x not in running}
-        found |= {key_of(unknown): unknown for unknown in nodes(Unknown, *link.trees)}
-        head = link.left.body if isinstance(link.left, Expect) else link.left
-        choices = {}
-        for key, symbol in found.items():
-            may_be_any = isinstance(symbol, Letter) and key not in RUNNING and self.setup.standing > Standing.GUESSED
-            fallback = any_input() if symbol != head else () if is_constant(link.right) else any_measure()
-            choices[key] = self._choices(symbol, line, fallback if may_be_any else ())
-        is_anchored = any(x.source and not self.is_input(x.likely[0]) for x in choices.values() if x.likely)
-        is_at_home = self.setup.part is None or self.setup.part.major in line.passage.part.lineage()
-        if not (is_at_home and (self.setup.standing or self.borne_out)) and not is_anchored and not is_value(link):
-            return None  # nothing ties it to a model that is only a guess
-        unsettled = sum(not choice.source for choice in choices.values())
-        return choices if all(choice.likely for choice in choices.values()) and unsettled <= 3 else None
-
-    def _senses(self, choices: Mapping[str, Choices], wide: bool = False) -> list[Senses]:
-        options = [list(enumerate(dict.fromkeys(x.possible if wide else x.likely))) for x in choices.values()]
-        ranked = sorted(itertools.islice(itertools.product(*options), 4000), key=lambda row: sum(i for i, _ in row))
-        found = ({key: meaning for key, (_, meaning) in zip(choices, row, strict=True)} for row in ranked)
-        most = _MOST_SENSES if self.setup.standing else _MOST_GUESSED
-        return list(itertools.islice((senses for senses in found if _is_distinct(senses, choices)), most))
-
-    def in_model(self, tree: Tree, senses: Senses, random: bool = False) -> Tree:
-        """A tree with each symbol replaced by its meaning."""
-        inner = lambda child: self.in_model(child, senses, random)
-        match tree:
-            case Letter(letter) if letter in senses:
-                if not self.ready.notation.is_variable(meaning := senses[letter]):
-                    return meaning
-                return (
-                    Verb(meaning, "mean")
-                    if not random
-                    else Random(meaning)
-                    if letter in self.symbols.randoms
-                    else Mean(meaning)
-                )
-            case Random(variable) if not random:
-                return Verb(variable, "mean")
-            case Unknown():
-                return with_letters(senses[key_of(tree)], {slot(i): inner(x) for i, x in enumerate(tree.children)})
-            case Operator():
-                parts = with_variables(Listing(tuple(self.in_model(x, senses, True) for x in tree.children)))
-                if not nodes(Random, parts):
-                    raise NoFormula("nothing in this operator is a random variable of the model")
-                return type(tree)(*parts.children)
-            case Limit(body, letter, point, side) if letter not in RUNNING:
-                target = self._available(self._custom(Letter(letter)).strong)[:1] or (None,)
-                if target[0] is None:
-                    raise NoFormula("this limit is in no parameter of the model")
-                return Tending(self.in_model(body, {**senses, letter: target[0]}), target[0], inner(point), side)
-            case Binder(body, letter):
-                own = self.in_model(body, {key: x for key, x in senses.items() if key != letter}, random)
-                if letter in senses and not isinstance(tree, Big | Integral) and not self.is_input(own):
-                    raise NoFormula("a quantity of the model is differentiated by another")
-                ends = [inner(x) for x in (tree.low, tree.high) if x is not None] if isinstance(tree, Big) else []
-                if not all(map(self.is_input, ends)):
-                    raise NoFormula("a sum runs up to a measure of the model, which is no whole number")
-                return tree.mapped(lambda child: own if child is body else inner(child))
-        return tree.mapped(inner)
-
-    def translated(self, link: Link, senses: Senses) -> Link:
-        return link.mapped(lambda tree: self.in_model(without_units(tree), senses))
 
     def passes(self, link: Link) -> bool | None:
         """A quick test at two points; None if neither could be evaluated."""
@@ -320,21 +115,7 @@ class Fit:
             values = self.ready.settings[""].values
             for relation, end in (x for x in bounds if x[1].isdigit() or values.get(x[1]) not in (None, 1)):
                 sign = {"<=": "≤", ">=": "≥"}.get(relation, relation)
-                yield Compare(relation, Letter(letter), _meaning(end)), f"{letter} {sign} {end}"
-
-    def _read(
-        self, link: Link, line: Line, definitions: Sequence[Fact]
-    ) -> tuple[Link, list[Fact], dict[str, Choices] | None]:
-        """With the author's definitions, unless those of the rates and the probabilities lead out of the model."""
-        is_settled = lambda choices: choices is not None and all(choice.source for choice in choices.values())
-        unfolded, used = self._unfolded(link, definitions)
-        choices = self._all_choices(unfolded, line)
-        usual = [x for x in used if isinstance(x.defines, Unknown) or key_of(x.link.left) in RATES]
-        if usual and not is_settled(choices):
-            plainer, fewer = self._unfolded(link, [fact for fact in definitions if fact not in usual])
-            if is_settled(other := self._all_choices(plainer, line)) or choices is None:
-                return plainer, fewer, other
-        return unfolded, used, choices
+                yield Compare(relation, Letter(letter), meaning_of(end)), f"{letter} {sign} {end}"
 
     def trial(
         self, link: Link, line: Line, definitions: Sequence[Fact], values: Sequence[Fact], seconds: float
@@ -447,12 +228,6 @@ class Fit:
         reason = f"true of {self.ready.describe()}" + f", taking {taken}" * bool(taken) + f": {trial.finding.reason}"
         return replace(trial, senses=senses, finding=replace(trial.finding, reason=reason))
 
-    def in_words(self, meaning: Tree) -> str:
-        match meaning:
-            case Verb(Name() as variable, verb) if verb in _VERBS and unparse(meaning) not in _IN_WORDS:
-                return f"{_VERBS[verb]} of the {self.in_words(variable)}"
-        return _IN_WORDS.get(unparse(meaning)) or meaning_in_words(meaning, self.ready.settings[""]).replace("x1", "·")
-
     def refutation(self, trial: Trial, seconds: float) -> tuple[Finding, Link]:
         link = self.translated(trial.link, trial.senses)
         for key, source in trial.sources.items() if trial.settled else ():
@@ -469,13 +244,3 @@ class Fit:
                 if set(letters(*link.sides)) <= RUNNING and self.passes(link) and holds(link, self.ready.scope):
                     return True
         return False
-
-
-def _is_distinct(senses: Senses, choices: Mapping[str, Choices]) -> bool:
-    """Two symbols have one meaning only if nothing else is open to them, as with E[N] = L."""
-    counts = Counter(senses.values())
-    shared = [key for key, meaning in senses.items() if counts[meaning] > 1]
-    letters_ = Counter(re.sub(r"_.*", "", key) for key in shared)
-    return all(choices[key].source for key in shared) and (
-        len(letters_) == len(shared) or len({key.lower() for key in shared}) == 1
-    )

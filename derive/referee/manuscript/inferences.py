@@ -8,8 +8,9 @@ from contextlib import suppress
 from derive.checking.obligation import with_indices
 from derive.reading.latex.statements import RUNNING
 from derive.referee.digest import Inferred, Meaning
-from derive.referee.manuscript.fit import Fit, key_of
+from derive.referee.manuscript.fit import Fit
 from derive.referee.manuscript.lines import Line
+from derive.referee.manuscript.meanings import key_of
 from derive.referee.manuscript.review import Review
 from derive.referee.manuscript.setups import Standing
 from derive.syntax.tree import Tree, Unknown, letters, nodes

@@ -14,7 +14,7 @@ from derive.checking.instances import is_parameter
 from derive.checking.scalars import scalar_links
 from derive.reading.files.claims import ClaimsFile
 from derive.reading.latex.statements import RUNNING, by_cases
-from derive.reading.manuscript.outline import Outline
+from derive.reading.manuscript.outline import Outline, Part
 from derive.reading.manuscript.prose import Cue
 from derive.referee.judge import Options, guarded
 from derive.referee.manuscript.argument import Argument, Inquiry
@@ -40,6 +40,7 @@ from derive.syntax.tree import (
     Pow,
     Small,
     Sub,
+    Tree,
     Unknown,
     Unread,
     Value,
@@ -47,6 +48,7 @@ from derive.syntax.tree import (
     is_constant,
     letters,
     nodes,
+    swapped,
     walk,
     whole,
 )
@@ -79,6 +81,7 @@ class Review:
         self.argument = Argument(manuscript, options.seconds)
         self.ledger = self.argument.ledger
         self.rulings: dict[Line, list[tuple[Step, Ruling]]] = {}
+        self._matrices: dict[Tree, tuple[Matrix, Part]] = {}  # by the symbol that names each
 
     def run(self, progress: Progress | None = None) -> None:
         with quietly():
@@ -130,6 +133,18 @@ class Review:
 
     def _inquiries(self, step: Step, line: Line) -> list[tuple[Step, Inquiry]]:
         """One for each case, entry or order of the step, up to the first that does not hold."""
+        named = {x: matrix for x, (matrix, part) in self._matrices.items() if part in line.passage.part.lineage()}
+        if (
+            named
+            and step.link.left not in named
+            and (link := step.link.mapped(partial(swapped, swaps=named))) != step.link
+        ):
+            found = self._by_parts(replace(step, link=link), line)
+            if all(inquiry.finding for _, inquiry in found):
+                return [(step, inquiry) for _, inquiry in found]
+        return self._by_parts(step, line)
+
+    def _by_parts(self, step: Step, line: Line) -> list[tuple[Step, Inquiry]]:
         found, link = [], step.link
         cases = by_cases(link)
         is_plain = not any(isinstance(tree, Matrix | Small) for tree in walk(*link.sides))
@@ -201,6 +216,8 @@ class Review:
             return
         is_equal = all(x.relation in ("==", "≈") for x in _chain(link))
         head = step.head if is_equal and not nodes(Unread, step.head) else link.left
+        if isinstance(link.right, Matrix) and is_lone(head) and not ruling.is_wrong:
+            self._matrices[head] = link.right, line.passage.part.major
         if nodes(Unread, head, link.right) or (link.relation == "≈" and not is_constant(link.right)):
             return
         if verdict == "defined" and _lacks_its_range(replace(link, left=head), line):
