@@ -31,6 +31,16 @@ RESULTS = [
     "retrial orbit.mean",
     "constant-retrial orbit.mean",
     "breakdowns number.mean",
+    "M/G/c/c loss",
+    "M/G/inf number.pmf(n)",
+    "M/M/c//N number.pmf(0)",
+    "M/D/c wait.mean",
+    "GI/M/c wait.mean c=2",
+    "M/G/1/LIFO wait.var",
+    "M/G/1/PS sojourn.mean",
+    "M/G/1 age.mean",
+    "Geo/G/1 wait.mean",
+    "network throughput[1] population=2 routing=[[0,1],[1,0]]",
 ]
 SHOWPIECES = [
     "M^X/G/1 number.pgf",

@@ -28,6 +28,8 @@ KINDS = {
     "value": "any real number",
     "time": "the law of a time",
     "count": "the law of a count",
+    "arrivals": "a Markovian arrival process, map(D0, D1)",
+    "state": "a whole number, or a list of one for each coordinate",
     "function": "an expression in the state n",
     "option": "one of its `choices`, of which the first is the default",
     "matrix": "a matrix of probabilities",
@@ -52,6 +54,8 @@ class Parameter:
     shared: bool = False  # left out of a list, one unknown serves all
     first: int = 1  # the index of a list's first item
     needs: str | None = None  # a parameter without which this one is None
+    unless: str | None = None  # a parameter with which this one is None
+    may_be_infinite: bool = False
     limit: int = 1_000_000
     symbol: str = ""  # in print, as for `offers`; by default it is made from the name
 
@@ -150,6 +154,7 @@ class Family:
 
     names: ClassVar[dict[str, str]] = {}
     parameters: ClassVar[tuple[Parameter, ...]] = ()
+    alternatives: ClassVar[tuple[type[Family], ...]] = ()  # that serve its names where it does not apply
     state_names: ClassVar[tuple[str, ...]] = ()  # the coordinates of a state in `moves`
 
     def __init__(self, setting: Given) -> None:

@@ -13,6 +13,7 @@ from derive.binding.family import Blueprint, Parameter
 from derive.binding.interpreter import Interpreter
 from derive.probability.indices import STATE, pick
 from derive.probability.journal import require
+from derive.probability.laws.arrivals import MarkovianArrivals
 from derive.probability.laws.generic import GenericCount, GenericTime
 from derive.probability.laws.opaque import MomentsOnly
 from derive.probability.variables import Count, Time, Variable
@@ -96,7 +97,7 @@ class Values(Interpreter):
     def _note_kinds(self, p: Parameter) -> None:
         """A symbol is positive, unless it stands where a whole number or any real must."""
         tree, layer = self.given(p.name)
-        places = [(name, "whole") for name in names(tree)] if p.kind in ("size", "level") else []
+        places = [(name, "whole") for name in names(tree)] if p.kind in ("size", "level", "state") else []
         for part in walk(tree):
             match part:
                 case Call("erlang", (Name(name), *_)):
@@ -142,6 +143,8 @@ class Values(Interpreter):
         return value
 
     def call(self, name: str, arguments: tuple[Tree, ...]) -> Any:
+        if name == "map":
+            return MarkovianArrivals(*map(self.read, arguments))
         if name != "red":
             return super().call(name, arguments)
         if len(arguments) != 3:
@@ -162,6 +165,10 @@ class Values(Interpreter):
     def _parameter(self, p: Parameter) -> Any:
         if p.needs and self.values[p.needs] is None and p.name in self.layers[0]:
             raise BadInput(f"{p.name} applies only with {p.needs}")
+        if p.unless and self.is_given(p.unless):
+            if self.is_given(p.name):
+                raise BadInput(f"{p.name} does not apply with {p.unless}")
+            return None
         if (p.optional and not self.is_given(p.name)) or (p.needs and not self.values[p.needs]):
             self.used.update(names(self.given(p.name)[0]))
             return None
@@ -191,6 +198,11 @@ class Values(Interpreter):
     def _item(self, p: Parameter, tree: Tree, layer: int, label: str) -> Any:
         if isinstance(tree, Name):  # an item that is named like its list is a symbol of its own
             tree, layer = self.given(tree.name, max(layer, 1) if p.each and tree.name == p.name else layer)
+        if p.may_be_infinite and tree == Name("inf"):
+            return sp.oo
+        if isinstance(tree, Name) and p.kind == "arrivals":
+            self.unknown[tree.name] = p.kind
+            return None
         if isinstance(tree, Name) and p.kind in ("time", "count"):
             if self.unknown.setdefault(tree.name, p.kind) != p.kind:
                 raise BadInput(f"{label} needs a distribution, and {tree.name} stands for something else")
@@ -215,6 +227,17 @@ class Values(Interpreter):
                 example = "exponential(2) or det(1)" if kind == "time" else "det(2), geometric(1/2) or pmf([1/2, 1/2])"
                 raise BadInput(f"{label} needs the distribution of a {kind}, such as {example}, not {quoted(value)}")
             return value
+        if kind == "arrivals":
+            if not isinstance(value, MarkovianArrivals):
+                raise BadInput(
+                    f"{label} needs map(D0, D1), as in map([[-2, 1], [1, -4]], [[1, 0], [0, 3]]), not {quoted(value)}"
+                )
+            return value
+        if kind == "state":
+            values = value if isinstance(value, list) else [value]
+            if not all(isinstance(x, sp.Expr) and (x.is_Integer or x.is_Symbol) for x in values):
+                raise BadInput(f"{label} needs a whole number for each coordinate, not {quoted(value)}")
+            return tuple(values)
         if not isinstance(value, sp.Expr) or value.has(sp.nan, sp.zoo, sp.oo, -sp.oo, sp.I) or value.is_real is False:
             raise BadInput(f"{label} needs a finite real number, not {quoted(value)}")
         if kind == "size" and not value.free_symbols and not value.is_Integer:

@@ -15,7 +15,7 @@ from derive.probability.indices import AnyIndex
 from derive.probability.journal import Entry, record, recording
 from derive.probability.variables import NotOffered, Variable
 from derive.syntax.messages import quoted, suggestion
-from derive.syntax.tree import Call, Index, Name, Tree, Verb, names, owner_name
+from derive.syntax.tree import Call, Div, Index, Name, Tree, Verb, names, owner_name
 from derive.syntax.values import unparse
 from derive.syntax.vocabulary import QUANTITIES, symbol, transform_symbol
 from numeric.runtime.errors import BadInput, DeriveError
@@ -29,6 +29,7 @@ OF_RULES = {
     "flow": (1, "flow(name) takes the name of a transition"),
 }
 _ARGUMENT_KINDS = {"pgf": "complex", "lst": "nonnegative", "pmf": "index", "moment": "whole", "quantile": "positive"}
+_ARGUMENT_KINDS |= {"laplace": "positive"}
 
 
 class Setting:
@@ -102,7 +103,9 @@ class Setting:
         return next((offer for _, offer in self.offered.get(name, ())), None)
 
     def names(self) -> list[str]:
-        inputs = [p.name for p in self.blueprint.parameters if p.kind not in ("option", "function")]
+        inputs = [
+            p.name for p in self.blueprint.parameters if p.kind not in ("option", "function", "arrivals", "state")
+        ]
         inputs = [name for name in inputs if self.values[name] is not None or self.parameters[name].each]
         given = [name for layer in self.layers for name in layer if name in self.reader.used - set(self.parameters)]
         return list(dict.fromkeys([*self.offered, *inputs, *self.unknown, *given]))
@@ -144,7 +147,7 @@ class Setting:
     def is_variable(self, tree: Tree) -> bool:
         """Whether a name, with any index, is a random variable."""
         match tree:
-            case Call("passage") | Verb(_, "given"):
+            case Call("passage") | Verb(_, "given" | "at"):
                 return True
         name = owner_name(tree) or ""
         if offer := self.offer(name):
@@ -181,6 +184,15 @@ class Setting:
             return None
 
 
+def _laplace(quantity: Tree, arguments: tuple[Tree, ...]) -> Tree:
+    """The Laplace transform in t of a mean at the time t is that mean at an exponential time, over its rate."""
+    s = arguments[0] if arguments else Name("s")
+    match quantity:
+        case Verb(Verb(owner, "at", (Name(),)), "pmf" | "cdf" | "sf" | "mean" | "moment" | "pgf" as verb, own):
+            return Div(Verb(Verb(owner, "at", (Call("exponential", (s,)),)), verb, own), s)
+    raise BadInput("laplace(s) belongs to a probability or a moment at a time t, as in number.at(t).pmf(0).laplace(s)")
+
+
 class Quantities(Interpreter):
     """Reads quantities. A new name is a symbol only in the argument of a verb, or as the index of a variable."""
 
@@ -202,11 +214,30 @@ class Quantities(Interpreter):
         return getattr(self.setting.families[0], name)(*arguments)
 
     def verb(self, owner: Tree, verb: str, arguments: tuple[Tree, ...]) -> Any:
+        if verb == "laplace":
+            return self.number(_laplace(owner, arguments))
+        if verb == "at":
+            return self._at(owner, arguments)
         if verb != "given":
             return super().verb(owner, verb, arguments)
         if not isinstance(owner, Name) or len(arguments) != 1 or not hasattr(self.setting.families[0], "given"):
             raise NotOffered("given(condition) takes one condition, and belongs to a coordinate of a model file")
         return self.setting.families[0].given(owner.name, arguments[0])  # type: ignore[attr-defined]
+
+    def _at(self, owner: Tree, arguments: tuple[Tree, ...]) -> Variable:
+        transient = self.transient(owner, arguments)
+        match arguments:
+            case (Call("exponential", (rate,)),):
+                return transient.at_rate(self.argument(rate, "laplace", Variable(), 0))
+        return transient.at(self.argument(arguments[0], "at", Variable(), 0))
+
+    def transient(self, owner: Tree, arguments: tuple[Tree, ...]) -> Any:
+        family = next((x for x in self.setting.families if hasattr(x, "transient")), None)
+        if family is None or not isinstance(owner, Name) or len(arguments) != 1:
+            raise NotOffered(
+                "at(t) takes one time, and belongs to a Markov chain: M/M/c/K and its kin, birth-death, or a model file"
+            )
+        return family.transient(owner.name)
 
     def variables(self, owner: Tree) -> list[Callable[[], Any]]:
         match owner:

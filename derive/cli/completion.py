@@ -6,7 +6,7 @@ from argparse import Namespace
 
 from derive.cli.arguments import COMMANDS
 from derive.models.lookup import model_names
-from derive.papers import PAPERS
+from derive.papers import COLLECTIONS
 from numeric.runtime.errors import BadInput
 
 _BASH = """_derive() {{
@@ -28,7 +28,7 @@ complete -o default -F _derive derive"""
 
 
 def run(arguments: Namespace) -> int:
-    shell, models, papers = arguments.words[0], " ".join(model_names()), " ".join(PAPERS)
+    shell, models, papers = arguments.words[0], " ".join(model_names()), " ".join(COLLECTIONS)
     if shell not in ("bash", "zsh", "fish"):
         raise BadInput(f"the shell is bash, zsh or fish, not {shell!r}")
     if shell == "fish":

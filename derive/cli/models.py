@@ -7,7 +7,7 @@ from argparse import Namespace
 from derive.binding.setting import Setting
 from derive.cli.common import print_json, setting_for, split_words
 from derive.models.lookup import model_names
-from derive.papers import PAPERS
+from derive.papers import COLLECTIONS
 from derive.results.model import briefly, catalogue, parameter_table
 
 _OTHERS = {"FILE.toml": "a Markov chain of your own", "none": "no model, for `derive check`"}
@@ -22,7 +22,7 @@ def run(arguments: Namespace) -> int:
     else:
         print("\n".join(f"{name:<12} {meaning}" for name, meaning in (model_names() | _OTHERS).items()))
         print("\nD and E2, E3, … may stand for G or GI, and numbers for c and K.")
-        print(f"Bundled papers: {', '.join(PAPERS)}.")
+        print(f"Bundled papers: {', '.join(COLLECTIONS)}.")
     return 0
 
 

@@ -12,7 +12,8 @@ import sympy as sp
 from flint import fmpq
 
 from derive.probability.journal import AsIs, Shown, derived, require, solved, step, steps
-from derive.probability.variables import Count, Joint, position, tabulated
+from derive.probability.tables import position, tabulated
+from derive.probability.variables import Count, Joint
 from numeric.algebra.field import Field
 from numeric.algebra.series import ZERO
 from numeric.runtime.errors import BadInput, NoFormula, OutsideConditions
@@ -38,6 +39,8 @@ class Transition:
 
 class Grid:
     """Coordinates with their ranges, and the transitions. One that would leave the ranges does not happen."""
+
+    repeats_from = -math.inf  # a level that a grid with moves of its own gives, since no transition tells it
 
     def __init__(self, ranges: dict[sp.Symbol, tuple[sp.Expr, sp.Expr]], transitions: list[Transition]) -> None:
         self.coordinates, self.ranges, self.transitions = list(ranges), list(ranges.values()), transitions

@@ -56,7 +56,7 @@ class Levels:
         self.axis = next(i for i, (_, high) in enumerate(grid.ranges) if high == sp.oo)
         low = grid.bounds[self.axis][0]
         others = grid.states(self._up_to(low))
-        settled = max([low, *(settled_level(grid, self.axis, state) for state in others)])
+        settled = max([low, grid.repeats_from, *(settled_level(grid, self.axis, state) for state in others)])
         self.stride = max([1, *(self._jump(self.shifted(state, settled - low)) for state in others)])
         self.first = max(settled, low + self.stride)
         if len(others) * self.stride > MAX_PHASES or len(others) * (self.first - low) > MAX_BOUNDARY:

@@ -18,7 +18,8 @@ from derive.methods.levels import Levels
 from derive.methods.transforms import closed
 from derive.probability.indices import pick
 from derive.probability.journal import AsIs, Condition, derived, record, recording, require, solved, steps
-from derive.probability.variables import Count, Joint, position, tabulated
+from derive.probability.tables import position, tabulated
+from derive.probability.variables import Count, Joint
 from numeric.algebra.field import Field, whole
 from numeric.algebra.linear import combine, dot, identity, matrix_power, multiply, solve, transpose
 from numeric.algebra.series import ONE, ZERO, is_zero
@@ -216,6 +217,15 @@ class Expansion:
         count = Count(pgf, self.grid.bounds[axis][0])
         count.mass = lambda n: sp.Add(*(self._mass(*map(sp.S, levels.shifted(s, n))) for s in self._others))  # type: ignore[method-assign]
         return count
+
+    def above(self, z: sp.Expr) -> sp.Expr:
+        """The generating function of the levels from the first repeating one on, counted from there."""
+        self.explain()
+        return Transform(Token(self._whole_tail), sp.S.Zero, z)
+
+    @cached_property
+    def _whole_tail(self) -> _Tail:
+        return _Tail(self, [1] * len(self.levels.phases))
 
     def _marginal(self, field: Field, axis: int) -> list[Any]:
         (boundary, _, above), (low, high) = self.solution(field), self.grid.bounds[axis]

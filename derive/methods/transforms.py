@@ -154,8 +154,10 @@ def ahead_in_batch(batch: Count) -> Function:
 def excess(count: Count, servers: sp.Expr) -> Count:
     """max(count − servers, 0)."""
     if not isinstance(count, Weighted):
-        assert servers == 1
-        return Count(lambda z: (empty := count.mass(sp.S.Zero)) + (count.transform(z) - empty) / z)
+        if not servers.is_Integer:
+            raise NoFormula(f"this needs a number for {servers}")
+        below = lambda z: sp.Add(*(count.mass(sp.Integer(n)) * z**n for n in range(servers)))
+        return Count(lambda z: below(sp.S.One) + (count.transform(z) - below(z)) / z**servers)
 
     def summed(g: sp.Expr, k: sp.Symbol, low: sp.Expr, high: sp.Expr) -> sp.Expr:
         shifted = g.xreplace({k: k - servers})

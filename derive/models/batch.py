@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import sympy as sp
 
-from derive.binding.family import offers
+from derive.binding.family import Parameter, offers
+from derive.methods.age import after_exponential_gap, age
 from derive.methods.transforms import (
     ahead_in_batch,
     branching,
@@ -23,9 +24,12 @@ from derive.probability.laws.counts import DetCount
 from derive.probability.laws.opaque import Opaque
 from derive.probability.laws.times import Det
 from derive.probability.stages import Multiple
-from derive.probability.variables import Count, Time, Z
+from derive.probability.variables import Count, NeedsOption, Time, Variable, Z
 from numeric.symbolic.nodes import derivative
 
+DISCIPLINE = Parameter(
+    "discipline", "option", "order of service (lifo interrupts nobody)", choices=("fifo", "lifo", "ps")
+)
 _NAMED_MOMENTS = 6
 
 
@@ -122,6 +126,12 @@ class BatchQueue(PoissonBatches):
         wait = self.wait().transform
         step("The service that follows is independent of the wait.")
         return Time(lambda s: wait(s) * self["service"].transform(s))
+
+    @offers(Time, symbol=r"\Delta_age", meaning="age of the newest information that has been delivered")
+    def age(self) -> Variable:
+        if self.sizes.mean != 1 or self["discipline"] == "lifo":
+            raise NeedsOption("age is given for single arrivals that are served in order")
+        return age(self["interarrival"], self["service"], lambda: after_exponential_gap(self["lam"], self.sojourn()))
 
     @offers(Time)
     def busy_period(self) -> Time:

@@ -6,14 +6,16 @@ import sympy as sp
 
 from derive.binding.family import Parameter, offers
 from derive.methods.embedded import DepartureChain
-from derive.methods.transforms import listing
+from derive.methods.remaining import Waits
+from derive.methods.transforms import listing, little
 from derive.models.batch import PoissonBatches
 from derive.models.inputs import OneServer
 from derive.models.kendall_names import KendallName
 from derive.models.registry import register
 from derive.probability.indices import pick
 from derive.probability.journal import derived, step
-from derive.probability.variables import Count, tabulated
+from derive.probability.tables import tabulated
+from derive.probability.variables import Count, Time
 from numeric.symbolic.nodes import lazy
 
 ACCEPT = Parameter(
@@ -35,7 +37,7 @@ class BoundedBatchQueue(PoissonBatches, OneServer):
         return name.arrivals == "M" and name.has_one_server and bool(name.places)
 
     def applies(self) -> bool:
-        return self.has_plain_admission()
+        return super().applies() and self.has_plain_admission()
 
     @derived
     def chain(self) -> DepartureChain:
@@ -63,6 +65,20 @@ class BoundedBatchQueue(PoissonBatches, OneServer):
         chain = self.chain()
         reason = r"The share \(p_{n}\) of time in a state is the time there between two departures over their interval:"
         return listing(reason, "p", tabulated(chain.present, self["K"]))
+
+    @offers(Time)
+    def wait(self) -> Time:
+        self.number()
+        step(
+            "An admitted customer waits for the rest of the service at hand and for those ahead. The transforms of that"
+            " rest in each state follow, state by state, from the rates at which services start and end."
+        )
+        return Waits(self.chain(), little(self.number_waiting, self.throughput))
+
+    @offers(Time)
+    def sojourn(self) -> Time:
+        self.number()
+        return Waits(self.chain(), little(self.number, self.throughput), with_service=True)
 
     @offers()
     def loss(self) -> sp.Expr:

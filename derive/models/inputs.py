@@ -9,7 +9,7 @@ import sympy as sp
 from derive.binding.family import Family, Parameter, as_float, offers
 from derive.methods.transforms import excess, little
 from derive.probability.laws.base import Law
-from derive.probability.variables import Count, Moments, Time, Variable
+from derive.probability.variables import Count, Moments, NeedsOption, Time, Variable
 from numeric.runtime.errors import BadInput
 
 LAM = Parameter("lam", "rate", "arrival rate (of batches, where there are batches)")
@@ -18,7 +18,17 @@ SERVICE = Parameter("service", "time", "service time")
 INTERARRIVAL = Parameter("interarrival", "time", "time between arrivals")
 BATCH = Parameter("batch", "count", "batch size")
 SERVERS = Parameter("c", "size", "number of servers")
+IN_SERVICE = Parameter(
+    "servers", "size", "how many of the number are in service (for those waiting)", optional=True, symbol="c_servers"
+)
+START = Parameter("start", "state", "the state at time 0 (the lowest), for at(t)", optional=True, symbol="n_start")
 CHAIN_PLACES = 5000
+
+
+def servers_of(family: Family) -> sp.Expr:
+    if family["servers"] is None:
+        raise NeedsOption(f"to tell who waits, {family.title} needs the number of servers, as in servers=1")
+    return family["servers"]
 
 
 def places(limit: int) -> Parameter:
@@ -29,7 +39,7 @@ def plain(value: Any) -> Any:
     """A parameter in floats and tuples, for the simulator."""
     if isinstance(value, list):
         return tuple(map(plain, value))
-    if isinstance(value, Time | Count):
+    if isinstance(value, Time | Count | Law):
         if not isinstance(value, Law) or value.kind == "moments":
             raise BadInput(f"{value.name} has no distribution to draw from. Simulation needs one, such as det(1).")
         return (value.kind, *map(plain, value.arguments))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from typing import Any, ClassVar
 
@@ -11,6 +12,8 @@ from derive.binding.family import Blueprint, Family, Parameter, offers
 from derive.methods.transforms import closed
 from derive.models.inputs import BATCH, CHAIN_PLACES, INTERARRIVAL, LAM, MU, SERVERS, SERVICE, places, plain
 from derive.models.kendall_names import KendallName
+from derive.probability.indices import STATE
+from derive.probability.journal import require
 from derive.probability.laws.counts import DetCount
 from derive.probability.variables import Count, NotOffered, Time
 from derive.syntax.tree import Tree
@@ -18,6 +21,9 @@ from derive.syntax.values import parse
 from numeric.runtime.errors import BadInput
 from numeric.runtime.threads import cached_property
 
+POPULATION = Parameter(
+    "population", "size", "number of sources (each has at most one customer in the system)", symbol="N_pop"
+)
 THETA = Parameter("theta", "flow", "rate at which each waiting customer gives up")
 
 
@@ -30,10 +36,19 @@ class Kendall(Family):
 
     preference: ClassVar[int] = 0
     most_places: ClassVar[int] = CHAIN_PLACES
+    sources: ClassVar[tuple[str, ...]] = ("renewal",)  # see KendallName.source
+    disciplines: ClassVar[tuple[str, ...]] = ("fifo",)
 
     @staticmethod
     def fits(name: KendallName) -> bool:
         raise NotImplementedError
+
+    @staticmethod
+    def inputs(name: KendallName) -> tuple[list[Parameter], dict[str, Tree]]:
+        return _usual_inputs(name)
+
+    def applies(self) -> bool:
+        return (self["discipline"] or "fifo") in self.disciplines
 
     @cached_property
     def sizes(self) -> Count:
@@ -45,7 +60,13 @@ class Kendall(Family):
 
     @property
     def capacity(self) -> sp.Expr:
-        return sp.oo if self["K"] is None else self["K"]
+        bounds = [self[name] for name in ("K", "population") if self[name] is not None]
+        return sp.Min(*bounds) if all(x.is_number for x in bounds) else bounds[0]
+
+    @property
+    def arrival_rate(self) -> sp.Expr:
+        """In state n. Of a finite population, each member who is not in the system comes at the rate λ."""
+        return self["lam"] * (1 if self["population"] is None else self["population"] - STATE)
 
     @offers(Time)
     def service(self) -> Time:
@@ -74,10 +95,19 @@ class Kendall(Family):
 
     def check(self) -> None:
         for name in ("service", "interarrival"):
+            if self[name] is None:
+                continue
             if getattr(self[name], "kind", "") != "pareto" or self[name].arguments[0].is_number:
                 mean = self[name].mean
                 if mean == 0 or (mean == sp.oo and (name == "interarrival" or self.capacity != sp.oo)):
                     raise BadInput(f"{name} must have a positive, finite mean, and {self[name]} has the mean {mean}")
+
+    def check_sizes(self) -> None:
+        if self["K"] is not None:
+            require(self["K"], ">=", self.servers, "K = {left} is below c = {right}, and K counts those in service too")
+        if self["population"] is not None and not self.capacity.is_number:
+            for size in (x for x in (self["K"], self.servers) if x not in (None, sp.oo)):
+                require(size, "<=", self["population"], "a size of {left} is above the population of {right}")
 
     def has_plain_admission(self) -> bool:
         """Whether every arrival that finds room joins."""
@@ -85,8 +115,11 @@ class Kendall(Family):
 
     def is_steady(self) -> None:
         if self.capacity == sp.oo:
-            bounded = f"{self.title.removesuffix('+M')}/K"
-            self.stable(self.rho(), f"Lower the arrival rate, or bound the queue with {bounded}.")
+            can_be_bounded = re.fullmatch(r"M/M/\w+|M(\^\w+)?/\w+/1|(GI|D|E\d+)/M/1", self.title)
+            self.stable(
+                self.rho(),
+                "Lower the arrival rate" + f", or bound the queue with {self.title}/K" * bool(can_be_bounded) + ".",
+            )
 
     def admissible(self) -> None:
         if self.servers != sp.oo and not self["theta"]:
@@ -96,8 +129,12 @@ class Kendall(Family):
         return {"whole": self["accept"] == "whole"}
 
     def system(self) -> Any:
-        from numeric.simulate import Queue
+        from numeric.simulate import Queue, Station
 
+        if self["population"] is not None or self["discipline"] not in (None, "fifo"):
+            self.admissible()
+            sizes = map(plain, (self.servers, self.capacity, self["population"]))
+            return Station(plain(self["lam"]), plain(self["service"]), *sizes, self["discipline"] or "fifo")
         inputs = plain(self["interarrival"]), plain(self["service"]), plain(self["batch"])
         self.admissible()
         return Queue(
@@ -117,22 +154,26 @@ def _law(letter: str, rate: str) -> Tree:
     return parse({"M": f"exponential({rate})", "D": f"det(1/{rate})"}.get(letter, f"erlang({k}, {k}*{rate})"))
 
 
+def _usual_inputs(name: KendallName) -> tuple[list[Parameter], dict[str, Tree]]:
+    """The parameters of the arrivals and the service, and those of them that the name fixes."""
+    inputs = [(INTERARRIVAL, name.arrivals, LAM), (SERVICE, name.service, MU)][name.source == "MAP" :]
+    named = [(law, letter, rate) for law, letter, rate in inputs if letter not in ("G", "PH")]
+    parameters = [rate for _, _, rate in named] + [law for law, _, _ in inputs]
+    return parameters, {law.name: _law(letter, rate.name) for law, letter, rate in named}
+
+
 def blueprint_for(name: KendallName, families: Sequence[type[Kendall]]) -> Blueprint:
+    parameters, fixed = families[0].inputs(name)
     implied = {
-        LAM: name.arrivals != "G",
-        MU: name.service != "G",
-        INTERARRIVAL: True,
-        SERVICE: True,
         BATCH: name.batch,
         SERVERS: name.servers != "inf",
         places(families[0].most_places): name.places,
+        POPULATION: name.population,
         THETA: name.is_impatient,
     }
-    parameters = [p for p, applies in implied.items() if applies] + [p for x in families for p in x.parameters]
-    inputs = (("interarrival", name.arrivals, "lam"), ("service", name.service, "mu"))
-    fixed = {role: _law(letter, rate) for role, letter, rate in inputs if letter != "G"}
-    sizes = {"c": name.servers, "K": name.places}
-    fixed |= {role: parse(size) for role, size in sizes.items() if size not in ("", role, "inf")}
+    parameters += [p for p, applies in implied.items() if applies] + [p for x in families for p in x.parameters]
+    sizes = {"c": name.servers, "K": name.places, "population": name.population, "discipline": name.discipline}
+    fixed |= {role: parse(size) for role, size in sizes.items() if size not in ("", role, "inf", "N")}
     if name.batch not in ("", "X"):
         fixed["batch"] = parse(f"det({name.batch})")
-    return Blueprint(name.title, tuple(families), tuple(parameters), tuple(fixed.items()))
+    return Blueprint(name.title, tuple(families), tuple(dict.fromkeys(parameters)), tuple(fixed.items()))

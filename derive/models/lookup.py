@@ -16,7 +16,8 @@ from derive.binding.family import Blueprint
 from derive.binding.setting import Setting
 from derive.models.kendall import Kendall, blueprint_for
 from derive.models.kendall_names import KendallName
-from derive.models.registry import FAMILIES, key_of
+from derive.models.registry import BUNDLED, FAMILIES, key_of
+from derive.models.unsolved import Unsolved
 from derive.models.written import blueprint_of
 from derive.reading.files.models import ChainFile, read_chain
 from derive.syntax.messages import quoted, suggestion
@@ -27,15 +28,15 @@ from numeric.runtime.errors import BadInput
 for _module in pkgutil.iter_modules([str(Path(__file__).parent)]):
     importlib.import_module(f"{__package__}.{_module.name}")
 
-_BUNDLED = {key_of(path.stem): path for path in sorted(Path(__file__).with_name("files").glob("*.toml"))}
-_ERLANG = {"erlang-a": "M/M/c+M", "erlang-b": "M/M/c/c", "erlang-c": "M/M/c"}
-_ELSEWHERE = (
-    (r"(^|/)(e-?[kr]|h-?[\dk]|ph)/", " Write G, as in M/G/1 service='erlang(k, mu)'; hyperexp and phase go likewise."),
-    (r"//|(/[^/]+){4}|engset", " For finite sources, use birth-death with birth='(N - n)*lam' and K=N."),
-)
+_BUNDLED = {key_of(path.stem): path for path in BUNDLED}
+_NICKNAMES = {"erlang-a": "M/M/c+M", "erlang-b": "M/M/c/c", "erlang-c": "M/M/c"}
+_NICKNAMES |= {"engset": "M/M/c/c/N", "machine-repair": "M/M/c//N"}
+_ELSEWHERE = ((r"(^|/)(e-?[kr])/", " Write G, as in M/G/1 service='erlang(k, mu)'."),)
 _BELONGS = {
     "batch": "a name with ^X, such as M^X/G/1",
     "K": "a name with /K, such as M/M/c/K",
+    "population": "a name with /N, such as M/M/c/K/N",
+    "discipline": "M/G/1",
     "drop": "GI/M/1/K",
     "theta": "M/M/c+M",
 }
@@ -67,13 +68,22 @@ def _bundled(path: Path) -> ChainFile:
 def _registered(name: str) -> Blueprint | None:
     for family in (family for family in FAMILIES.values() if not issubclass(family, Kendall)):
         for own in (own for own in family.names if key_of(own) == key_of(name)):
-            return Blueprint(own, (family,), family.parameters)
+            return Blueprint(own, (family, *family.alternatives), family.parameters)
     if key_of(name) in _BUNDLED:
         return blueprint_of(_bundled(_BUNDLED[key_of(name)]))
-    if kendall := KendallName.parsed(_ERLANG.get(key_of(name), name)):
-        fitting = [family for family in FAMILIES.values() if issubclass(family, Kendall) and family.fits(kendall)]
-        return blueprint_for(kendall, sorted(fitting, key=lambda family: -family.preference)) if fitting else None
+    if kendall := KendallName.parsed(_NICKNAMES.get(key_of(name), name)):
+        fitting = sorted(_fitting(kendall), key=lambda family: -family.preference)
+        families = dict.fromkeys([*fitting, *(other for family in fitting for other in family.alternatives)])
+        return blueprint_for(kendall, list(families)) if fitting else None  # type: ignore[arg-type]
     return None
+
+
+def _fitting(name: KendallName) -> list[type[Kendall]]:
+    """A name that no exact method fits may still be simulated."""
+    families = [x for x in FAMILIES.values() if issubclass(x, Kendall) and name.source in x.sources and x.fits(name)]
+    if name.discipline:
+        return families if any(name.discipline in family.disciplines for family in families) else []
+    return families or [Unsolved] * (name.source == "renewal")
 
 
 @cache

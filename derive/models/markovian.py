@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import sympy as sp
@@ -10,9 +10,11 @@ import sympy as sp
 from derive.binding.family import Family, Parameter, offers
 from derive.methods.balance import FiniteChain, Grid, Transition
 from derive.methods.birth_death import BirthDeath, checked_top
+from derive.methods.impatience import Impatient
 from derive.methods.passage import Passage
 from derive.methods.transforms import excess, little
-from derive.models.inputs import plain
+from derive.methods.transient import Transient
+from derive.models.inputs import IN_SERVICE, START, plain, servers_of
 from derive.models.kendall import Kendall
 from derive.models.kendall_names import KendallName
 from derive.models.registry import register
@@ -73,31 +75,22 @@ class _Descent(Time):
         return self.chain.passage(self.j) if k == 1 else super().raw_moment(k)
 
 
-class _Delay(Moments):
-    """A wait of which the mean is known, and the chance that it is not 0."""
-
-    def __init__(self, mean: Callable[[], sp.Expr], delayed: Callable[[], sp.Expr]) -> None:
-        super().__init__(mean)
-        self.delayed = delayed
-
-    def verbs(self) -> list[str]:
-        return ["mean", "sf(0)", "cdf(0)"]
-
-    def sf(self, x: sp.Expr) -> sp.Expr:
-        if x != 0:
-            return super().sf(x)
-        step("A customer waits who finds every server busy.")
-        return self.delayed()
-
-    def below(self, x: sp.Expr) -> sp.Expr:
-        return sp.S.Zero if x == 0 else super().below(x)
-
-
 def grid_of(chain: BirthDeath) -> Grid:
     n = sp.Symbol("number", integer=True)
     rates = (rate.xreplace({N: n}) for rate in (chain.birth, chain.death))
     return Grid(
         {n: (sp.S.Zero, chain.top)}, [Transition(rate, {n: n + d}) for rate, d in zip(rates, (1, -1), strict=True)]
+    )
+
+
+def transient_of(chain: BirthDeath, name: str, start: tuple[sp.Expr, ...] | None) -> Transient:
+    if name != "number":
+        raise NotOffered(f"at(t) belongs to number, and not to {name}")
+    stretch, fastest = chain.stretches[-1], chain.birth.xreplace({N: 0})
+    never_rises = not chain.birth.has(N) or chain.birth.diff(N).xreplace({N: sp.Dummy(nonnegative=True)}).is_nonpositive
+    is_level = chain.top == sp.oo and not stretch.ratio.has(N) and not chain.birth.has(N) and stretch.low.is_Integer
+    return Transient(
+        grid_of(chain), start, 0, (fastest, 1) if never_rises else None, int(stretch.low) if is_level else None
     )
 
 
@@ -136,23 +129,26 @@ class Markovian(Kendall, ChainDetails):
         "M/M/c/K": "c servers, K places",
         "M/M/c/c": "c servers, no waiting (Erlang B)",
         "M/M/inf": "a server for everyone",
+        "M/M/c/K/N": "a finite population (machine repair, Engset); lam is the rate of one idle source",
         "M/M/c+M": "c servers; waiting customers give up (Erlang A)",
     }
-    preference, most_places = 2, 1_000_000
+    parameters = (START,)
+    preference, most_places, sources = 2, 1_000_000, ("renewal", "finite")
 
     @staticmethod
     def fits(name: KendallName) -> bool:
-        limits = [name.servers == "inf", bool(name.places), name.is_impatient]
+        limits = [
+            name.servers == "inf" and not name.population,
+            bool(name.places or name.population),
+            name.is_impatient,
+        ]
         return name.arrivals == name.service == "M" and not name.batch and sum(limits) <= 1
 
     def applies(self) -> bool:
-        return self.has_plain_admission()
+        return super().applies() and self.has_plain_admission()
 
     def check(self) -> None:
-        if self.capacity != sp.oo:
-            require(
-                self.capacity, ">=", self.servers, "K = {left} is below c = {right}, and K counts those in service too"
-            )
+        self.check_sizes()
 
     @cached_property
     def patient(self) -> bool:
@@ -161,7 +157,13 @@ class Markovian(Kendall, ChainDetails):
     @derived
     def station(self) -> Station:
         self.admissible()
-        return Station(self["lam"], self["mu"], self.servers, self.capacity, self["theta"] or sp.S.Zero)
+        return self._station()
+
+    def _station(self) -> Station:
+        return Station(self.arrival_rate, self["mu"], self.servers, self.capacity, self["theta"] or sp.S.Zero)
+
+    def transient(self, name: str) -> Transient:
+        return transient_of(self._station().chain, name, self["start"])
 
     def chain(self) -> BirthDeath:
         return self.station().chain
@@ -179,7 +181,7 @@ class Markovian(Kendall, ChainDetails):
     @offers(Count)
     def number_at_arrival(self) -> Count:
         step("Arrivals see each state in proportion to its chance and to their rate in it.")
-        return self.chain().seen(self["lam"])
+        return self.chain().seen(self.arrival_rate)
 
     @offers(Count)
     def number_at_departure(self) -> Count:
@@ -190,7 +192,10 @@ class Markovian(Kendall, ChainDetails):
     def wait(self) -> Variable:
         if self.patient:
             return self.station().wait()
-        return _Delay(little(self.number_waiting, self.lam), lambda: self.number_at_arrival().sf(self.servers - 1))
+        found = self.number_at_arrival().mass(self.servers)
+        return Impatient(
+            found, self["lam"], self.servers * self["mu"], self["theta"], little(self.number_waiting, self.lam)
+        )
 
     @offers(Time)
     def sojourn(self) -> Variable:
@@ -236,6 +241,8 @@ class AnyRates(ChainDetails):
         Parameter("birth", "function", "rate from n to n + 1, an expression in n"),
         Parameter("death", "function", "rate from n to n − 1, an expression in n"),
         Parameter("K", "size", "the last state (none)", optional=True),
+        IN_SERVICE,
+        START,
     )
 
     @derived
@@ -294,6 +301,23 @@ class AnyRates(ChainDetails):
     def sojourn(self) -> Variable:
         return Moments(little(self.number, self.throughput))
 
+    @offers(Count)
+    def number_waiting(self) -> Count:
+        return excess(self.number(), servers_of(self))
+
+    @offers(Time)
+    def wait(self) -> Variable:
+        """Where departures come at one rate while anyone waits, a wait is so many stages of that rate."""
+        servers, chain = servers_of(self), self.chain()
+        rate = self["death"].xreplace({N: servers + sp.Dummy(integer=True, nonnegative=True)})
+        if rate.atoms(sp.Dummy):
+            return Moments(little(self.number_waiting, self.throughput))
+        return Stages(excess(chain.seen(self._offered_rate(), last=chain.top - 1), servers - 1), rate)
+
+    def transient(self, name: str) -> Transient:
+        top = checked_top(self["birth"], self["death"], sp.oo if self["K"] is None else self["K"])
+        return transient_of(BirthDeath(self["birth"], self["death"], top), name, self["start"])
+
     @offers()
     def decay(self) -> sp.Expr:
         if self.chain().top != sp.oo or self.chain().decay is None:
@@ -301,7 +325,7 @@ class AnyRates(ChainDetails):
         return self.chain().decay
 
     def system(self) -> Any:
-        return simulated_chain(grid_of(self.chain()), (0,))
+        return replace(simulated_chain(grid_of(self.chain()), (0,)), servers=plain(self["servers"]))
 
 
 def simulated_chain(grid: Grid, start: tuple[int, ...]) -> Any:

@@ -7,15 +7,15 @@ from typing import Any
 
 import sympy as sp
 
-from derive.binding.family import Family, Parameter, offers
+from derive.binding.family import Parameter, offers
 from derive.methods.transforms import excess, little
+from derive.models.closed import ClosedNetwork, Nodes
 from derive.models.inputs import plain
 from derive.models.markovian import Station
 from derive.models.registry import register
-from derive.probability.indices import OutOfRange, pick
+from derive.probability.indices import OutOfRange
 from derive.probability.journal import AsIs, Shown, derived, kept, require, step, steps
-from derive.probability.laws.times import Exponential
-from derive.probability.variables import Count, Joint, Moments, Time, Variable
+from derive.probability.variables import Count, Joint, Moments, NotOffered, Time, Variable
 from derive.syntax.vocabulary import symbol
 from numeric.algebra.linear import solve
 from numeric.runtime.errors import OutsideConditions
@@ -23,36 +23,34 @@ from numeric.symbolic.formulas import Formulas
 
 
 @register
-class Network(Family):
-    names = {"network": "an open Jackson network"}
+class Network(Nodes):
+    names = {"network": "a network of exponential nodes: open, or closed with a population"}
     parameters = (
         Parameter("nodes", "size", "number of nodes (the length of the lists)", limit=300),
-        Parameter("lam", "flow", "rate of arrivals from outside at each node", each="nodes"),
+        Parameter("lam", "flow", "rate of arrivals from outside at each node", each="nodes", unless="population"),
         Parameter("mu", "rate", "service rate of one server at each node", each="nodes"),
-        Parameter("c", "size", "servers at each node (1)", each="nodes", optional=True),
+        Parameter("c", "size", "servers at each node (1), or inf", each="nodes", optional=True, may_be_infinite=True),
+        Parameter(
+            "population",
+            "size",
+            "number of customers in a closed network (it is open)",
+            optional=True,
+            limit=100_000,
+            symbol="N_pop",
+        ),
         Parameter("routing", "matrix", "chance of going from node i to node j; the rest of a row leaves", each="nodes"),
     )
 
-    @property
-    def nodes(self) -> range:
-        return range(self.size("nodes"))
+    alternatives = (ClosedNetwork,)
 
-    def _node(self, i: sp.Expr) -> int:
-        return int(pick(list(self.nodes), i, "a node"))
+    def applies(self) -> bool:
+        return self["population"] is None
 
     def check(self) -> None:
         for i, row in enumerate(self["routing"] or (), 1):
             require(sp.Add(*row), "<=", 1, f"row {i} of routing sums to {{left}}, which is above 1")
         if isinstance(self["lam"], list):
             require(sp.Add(*self["lam"]), ">", 0, "lam must be positive at some node")
-
-    @offers()
-    def c(self, i: sp.Expr) -> sp.Expr:
-        return sp.S.One if self["c"] is None else self["c"][self._node(i)]
-
-    @offers(Time)
-    def service(self, i: sp.Expr) -> Time:
-        return Exponential(self["mu"][self._node(i)])
 
     @derived
     def _flows(self) -> list[sp.Expr]:
@@ -95,11 +93,12 @@ class Network(Family):
 
     @offers()
     def rho(self, i: sp.Expr) -> sp.Expr:
-        return self._flows()[self._node(i)] / (self.c(i) * self["mu"][self._node(i)])
+        servers = 1 if self.c(i) == sp.oo else self.c(i)
+        return self._flows()[self._node(i)] / (servers * self["mu"][self._node(i)])
 
     @derived
     def _steady(self) -> None:
-        for k in self.nodes:
+        for k in (k for k in self.nodes if self.servers[k] != sp.oo):
             self.stable(self.rho(sp.Integer(k + 1)), "Raise its mu or its c.", where=f"node {k + 1} of the network")
         steps(
             "Assumed, and not derived: Jackson's theorem (Networks of waiting lines). A product of one birth-death law"
@@ -125,9 +124,6 @@ class Network(Family):
         parts = [self.number(k).transform for k in self._visited()]
         return Count(lambda z: sp.Mul(*(part(z) for part in parts)))
 
-    def coordinates(self) -> list[str]:
-        return [f"number[{k + 1}]" for k in self.nodes] if self["nodes"].is_Integer else []
-
     @offers(Joint)
     def state(self) -> Joint:
         numbers = [self.number(sp.Integer(k + 1)) for k in self.nodes]
@@ -138,7 +134,7 @@ class Network(Family):
 
     @offers(Count)
     def number_waiting(self, i: sp.Expr) -> Count:
-        return excess(self._station(i).number(), self.c(i))
+        return Count(lambda z: sp.S.One) if self.c(i) == sp.oo else excess(self._station(i).number(), self.c(i))
 
     @offers(Time)
     def wait(self, i: sp.Expr) -> Time:
@@ -152,6 +148,8 @@ class Network(Family):
     @offers()
     def utilization(self, i: sp.Expr) -> sp.Expr:
         self._steady()
+        if self.c(i) == sp.oo:
+            raise NotOffered(f"node {i} has infinitely many servers, and so no utilization")
         return self.rho(i)
 
     def _overtaking(self) -> bool:
@@ -205,5 +203,8 @@ class Network(Family):
         from numeric.simulate import Network as Rules
 
         self._steady()
-        servers = [self.c(sp.Integer(k + 1)) for k in self.nodes]
+        loads = (plain(self.rho(sp.Integer(k + 1))) for k in self.nodes)  # no run fills so many servers as these
+        servers = [
+            sp.Integer(int(3 * load) + 100) if c == sp.oo else c for c, load in zip(self.servers, loads, strict=True)
+        ]
         return Rules(plain(self["lam"]), plain(self["mu"]), plain(servers), plain(self["routing"]))

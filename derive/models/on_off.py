@@ -17,7 +17,8 @@ from derive.probability.indices import STATE as N
 from derive.probability.journal import caution, derived, require, shown, step
 from derive.probability.laws.base import TimeLaw
 from derive.probability.laws.counts import DetCount
-from derive.probability.variables import Count, Time, tabulated
+from derive.probability.tables import tabulated
+from derive.probability.variables import Count, Time
 from numeric.runtime.errors import MissingValue, NoFormula
 from numeric.symbolic.evaluation import evaluate
 from numeric.symbolic.nodes import lazy

@@ -128,7 +128,7 @@ class Priority(Family):
         parts = [(self["lam"][k] / self._rate(self.classes), each(sp.Integer(k + 1)).transform) for k in self.classes]
         return Time(lambda s: sp.Add(*(share * transform(s) for share, transform in parts)))
 
-    @offers(Time)
+    @offers(Time, meaning="wait until service first starts; total_wait counts the interruptions too")
     def wait(self, i: sp.Expr | None = None) -> Time:
         if i is None:
             return self._mixed(self.wait)
@@ -171,6 +171,16 @@ class Priority(Family):
             "The service follows the wait, and is independent of it. If it can be interrupted, it too is a delay cycle."
         )
         return Time(lambda s: wait(s) * service(stretched(s)))
+
+    @offers(Time, symbol="W_total", meaning="time out of service, interruptions included: the sojourn less the service")
+    def total_wait(self, i: sp.Expr | None = None) -> Time:
+        if i is None:
+            return self._mixed(self.total_wait)
+        k = self._class(i)
+        wait, service = self.wait(i).transform, self["service"][k].transform
+        stretched = self._delayed(k) if self["preemptive"] == "true" else lambda s: s
+        step("Each higher arrival during the service adds its busy period to the wait:")
+        return Time(lambda s: wait(s) * service(stretched(s) - s))
 
     @offers(Count)
     def number(self, i: sp.Expr | None = None) -> Variable:

@@ -8,6 +8,7 @@ import sympy as sp
 
 from derive.binding.family import Parameter, offers
 from derive.binding.parameters import Red
+from derive.methods.age import age, before_exponential_stay
 from derive.methods.birth_death import BirthDeath
 from derive.methods.embedded import ArrivalChain
 from derive.methods.transforms import closed, listing
@@ -21,7 +22,8 @@ from derive.probability.journal import AsIs, Shown, caution, derived, recording,
 from derive.probability.laws.counts import Geometric
 from derive.probability.laws.times import Exponential
 from derive.probability.stages import Stages
-from derive.probability.variables import Count, NeedsOption, S, Time, Weighted, Z, tabulated
+from derive.probability.tables import tabulated
+from derive.probability.variables import Count, NeedsOption, S, Time, Variable, Weighted, Z
 from derive.syntax.vocabulary import transform_symbol
 from numeric.algebra.field import Field
 from numeric.algebra.linear import dot
@@ -128,6 +130,11 @@ class RenewalQueue(RenewalInput):
         )
         return _OneMoreIfBusy(found, rho)
 
+    @offers(Time)
+    def age(self) -> Variable:
+        gap = self["interarrival"]
+        return age(gap, self["service"], lambda: before_exponential_stay(gap, self.sojourn().mean))
+
     @offers()
     def loss(self) -> sp.Expr:
         self.is_steady()
@@ -149,7 +156,7 @@ class BoundedRenewalQueue(RenewalInput):
         return name.service == "M" and name.has_one_server and bool(name.places)
 
     def applies(self) -> bool:
-        return self["accept"] != "whole" or self["batch"] is None
+        return super().applies() and (self["accept"] != "whole" or self["batch"] is None)
 
     @property
     def thinned(self) -> bool:

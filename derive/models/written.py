@@ -19,9 +19,10 @@ from derive.methods.clocks.threshold import folded
 from derive.methods.levels import NeverSettles
 from derive.methods.passage import Passage
 from derive.methods.spectral import Expansion
-from derive.methods.transforms import little
+from derive.methods.transforms import excess, little
+from derive.methods.transient import Transient
 from derive.models.chains import GridFamily
-from derive.models.inputs import plain
+from derive.models.inputs import IN_SERVICE, START, plain, servers_of
 from derive.models.markovian import simulated_chain
 from derive.probability.journal import derived, require, step
 from derive.probability.variables import Count, Joint, Moments, NotOffered, Time, Variable
@@ -125,12 +126,8 @@ class Written(GridFamily):
             *self.setting.parameters,
             *(() if self.is_markovian else ("decay", "root", "vector", "rate_matrix")),
         }
-        absent |= set() if self._counts_customers else {"sojourn", "throughput"}
+        absent |= set() if "number" in own else {"sojourn", "throughput", "number_waiting", "wait"}
         return own | {name: offer for name, offer in super().offered().items() if name not in absent}
-
-    @property
-    def _counts_customers(self) -> bool:
-        return any(x.name == "number" and x.high is None for x in self.file.coordinates)
 
     @offers(Joint)
     def state(self) -> Joint:
@@ -139,11 +136,50 @@ class Written(GridFamily):
     @offers()
     def throughput(self) -> sp.Expr:
         step("In the long run, customers leave as fast as the number rises.")
+        axis = self._axis("number")
+        if chain := self._finite_chain():
+            rises = lambda state: (rate * max(after[axis] - state[axis], 0) for rate, after in chain.moves[state])
+            return chain.mean(lambda state: sp.Add(*rises(state)))
+        if self.rules().axis != axis:
+            raise NotOffered(
+                "with general times or another unbounded coordinate, name the arrivals and ask for their flow"
+            )
         return self.steady_state().flow(RISES)
+
+    def _number(self) -> Count:
+        return self.solver().coordinate(self._axis("number"))
 
     @offers(Time)
     def sojourn(self) -> Variable:
-        return Moments(little(lambda: self.solver().coordinate(self.coordinates().index("number")), self.throughput))
+        return Moments(little(self._number, self.throughput))
+
+    @offers(Count)
+    def number_waiting(self) -> Count:
+        return excess(self._number(), servers_of(self))
+
+    @offers(Time)
+    def wait(self) -> Variable:
+        servers_of(self)
+        return Moments(little(self.number_waiting, self.throughput))
+
+    def transient(self, name: str) -> Transient:
+        if not self.is_markovian:
+            raise NotOffered("at(t) needs a Markov chain: exponential times alone, and no counts")
+        grid, axis, start = (
+            self.grid(),
+            self._axis(name),
+            self["start"] if START in self.setting.blueprint.parameters else None,
+        )
+        return Transient(grid, start, axis, self._rise(axis) if grid.ranges[axis][1] == sp.oo else None)
+
+    def _rise(self, axis: int) -> tuple[sp.Expr, int] | None:
+        """A bound on the rate and the size of the moves up, if they are the same in every state."""
+        grid = self.grid()
+        x = grid.coordinates[axis]
+        ups = [(move.rate, gain) for move in grid.transitions if not (gain := move.to.get(x, x) - x).is_nonpositive]
+        if not all(gain.is_Integer and not rate.has(*grid.coordinates) for rate, gain in ups):
+            return None
+        return sp.Add(*(rate for rate, _ in ups)), max((int(gain) for _, gain in ups), default=0)
 
     def condition(self, tree: Tree) -> Any:
         reader = _InState(self)
@@ -204,7 +240,7 @@ class Written(GridFamily):
             states = (
                 chain.recurrent() if isinstance(chain, FiniteChain) else chain.levels.boundary + chain.levels.phases
             )
-            return simulated_chain(chain.grid, states[0])
+            return replace(simulated_chain(chain.grid, states[0]), servers=plain(self["servers"]))
         return self.observed({})
 
     def observed(self, views: Mapping[str, tuple[str | None, Tree]]) -> Any:
@@ -218,7 +254,11 @@ class Written(GridFamily):
             return lambda state: state[axis] if holds(state) else None
 
         self.solver_if_any()  # which refuses a system with no steady state
-        return replace(simulated_rules(self.rules()), views={key: view(*x) for key, x in views.items()})
+        return replace(
+            simulated_rules(self.rules()),
+            views={key: view(*x) for key, x in views.items()},
+            servers=plain(self["servers"]),
+        )
 
     def solver_if_any(self) -> FiniteChain | Expansion | SteadyState | None:
         try:
@@ -259,4 +299,7 @@ def blueprint_of(file: ChainFile) -> Blueprint:
     parameters = [Parameter(x, "level" if x in whole else "value", "a parameter of the chain") for x in file.parameters]
     parameters += [Parameter(name, "time", "a time of the chain") for name in file.times]
     parameters += [Parameter(name, "count", "a count of the chain") for name in file.counts]
+    taken = {*(p.name for p in parameters), *(x.name for x in file.coordinates)}
+    usual = [IN_SERVICE] * ("number" in taken) + [START] * (not file.times and not file.counts)
+    parameters += [p for p in usual if p.name not in taken]
     return Blueprint(file.name, (Written,), tuple(parameters), data=file)

@@ -1,4 +1,4 @@
-"""The bundled claims files: five papers, and the limiting cases. They hold claims, and never verdicts.
+"""The bundled claims files: five papers, approximations, and the limiting cases. They hold claims, and never verdicts.
 
 It imports nothing else of the project.
 """
@@ -6,6 +6,7 @@ It imports nothing else of the project.
 from pathlib import Path
 
 PAPERS = ("batch-arrivals", "random-drop", "feedback-priority", "polling-cycle", "lecture-notes")
+COLLECTIONS = (*PAPERS, "approximations")  # what can be verified by its name
 
 
 def path(name: str) -> Path:

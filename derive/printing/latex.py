@@ -32,6 +32,7 @@ from derive.syntax.tree import (
     Value,
     Verb,
     Verbatim,
+    nodes,
     owner_name,
     whole,
 )
@@ -277,6 +278,11 @@ class Latex(LatexPrinter):  # type: ignore[misc]
     def _verb(self, owner: Tree, verb: str, arguments: tuple[Tree, ...]) -> str:
         x = self.quantity(owner)
         a = ", ".join(map(self.quantity, arguments)) or ("z" if verb == "pgf" else "s")
+        if verb == "at":
+            return f"{x}({a})"
+        if verb == "laplace":
+            t = next(self.quantity(tree.arguments[0]) for tree in nodes(Verb, owner) if tree.verb == "at")
+            return rf"\int_{{0}}^{{\infty}} e^{{-{a} {t}}} \, {x} \, d{t}"
         if verb == "given":
             return rf"\left({x} \mid {a}\right)"
         if verb == "mean":

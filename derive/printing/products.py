@@ -122,7 +122,7 @@ class Products:
         total, is_fraction = digits(product.number), product.number.q != 1
         for key, e in product.powers.items():
             total += (of_factor or self.written_out)(key) + BRACKETS * self.is_sum(key) + POWER * (abs(e) > 1)
-            total += FRACTION * (e < 0 and key in self._rates)
+            total += 2 * FRACTION * (e < 0 and key in self._rates)
             is_fraction |= e < 0
         return total + FRACTION * is_fraction
 

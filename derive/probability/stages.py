@@ -8,7 +8,8 @@ import sympy as sp
 from flint import fmpq
 
 from derive.probability.journal import recording, step
-from derive.probability.variables import Count, Time, position
+from derive.probability.tables import position
+from derive.probability.variables import Count, Time
 from numeric.algebra.field import Field
 from numeric.algebra.series import ONE, ZERO
 from numeric.symbolic.nodes import derivative, lazy
@@ -103,3 +104,16 @@ class Multiple(Time):
 
     def quantile(self, p: sp.Expr) -> sp.Expr:
         return self.count.quantile(p) * self.length
+
+
+class Shifted(Time):
+    """A time plus a fixed length."""
+
+    has_transform = False
+
+    def __init__(self, time: Time, length: sp.Expr) -> None:
+        super().__init__(lambda s: time.transform(s) * sp.exp(-s * length))
+        self.time, self.length = time, length
+
+    def _inverse(self, t: sp.Expr, kind: str) -> sp.Expr:
+        return self.time._inverse(t - self.length, kind)

@@ -16,7 +16,7 @@ from derive.syntax.tree import Tree, Verb
 from derive.syntax.tree import Value as Literal
 from derive.syntax.values import parse
 from derive.syntax.vocabulary import QUANTITIES, symbol, transform_symbol
-from numeric.algebra.field import Field, whole
+from numeric.algebra.field import Field
 from numeric.balls.digits import refine
 from numeric.balls.numbers import Numbers, ball, exactly, real
 from numeric.runtime.errors import BadInput, DeriveError, NoFormula, OutsideConditions
@@ -429,33 +429,6 @@ class Weighted(Count):
 
     def cdf(self, x: sp.Expr) -> sp.Expr:
         return self.summed(sp.S.One, sp.Dummy("n", integer=True, nonnegative=True), self.support[0], sp.floor(x))
-
-
-def position(x: Any) -> int:
-    """An index that a field has computed."""
-    if (k := whole(x)) is None:
-        raise NoFormula("there is no formula for a symbolic index; give it a number")
-    return k
-
-
-def tabulated(probabilities: Callable[[Field], list[Any]], high: Any, low: Any = 0) -> Weighted:
-    """The count with these probabilities of low, low + 1, …, high."""
-
-    def mass(field: Field, n: Any) -> Any:
-        table, k = probabilities(field), position(n - field.fold(sp.S(low)))
-        return table[k] if 0 <= k < len(table) else fmpq(0)
-
-    def summed(g: sp.Expr, n: sp.Symbol, first: sp.Expr, last: sp.Expr) -> sp.Expr:
-        outer = sorted(g.free_symbols - {n}, key=sp.default_sort_key)
-
-        def total(field: Field, start: Any, stop: Any, *values: Any) -> Any:
-            table, env, base = probabilities(field), dict(zip(outer, values, strict=True)), position(field.fold(low))
-            places = range(max(position(start), base), min(position(stop) + 1, base + len(table)))
-            return sum((field.fold(g, {**env, n: fmpq(k)}) * table[k - base] for k in places), fmpq(0))
-
-        return lazy(total, first, sp.S(high) if last == sp.oo else last, *outer)
-
-    return Weighted(lambda n: lazy(mass, n), summed, sp.S(high), low)
 
 
 class Joint(Variable):

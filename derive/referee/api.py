@@ -11,7 +11,7 @@ from typing import Any
 
 from derive import papers
 from derive.models.lookup import blueprint, trees_of
-from derive.papers import PAPERS
+from derive.papers import COLLECTIONS
 from derive.reading.files.claims import Claim, ClaimsFile, Context, read_claims
 from derive.reading.manuscript.outline import Outline
 from derive.reading.manuscript.scan import SUFFIXES
@@ -76,9 +76,9 @@ def check(
 def gather(source: Source, notation: ClaimsFile | None, options: Options, inputs: list[Path]) -> tuple[str, list[Work]]:
     """The title and the claims of a file or a bundled paper. `inputs` collects the files that were read."""
     name = os.fspath(source)
-    path = papers.path(name) if name in PAPERS and not Path(name).is_file() else Path(name)
+    path = papers.path(name) if name in COLLECTIONS and not Path(name).is_file() else Path(name)
     if not path.suffix and not path.exists():
-        hint = suggestion(name, PAPERS) or f" The papers are {', '.join(PAPERS)}."
+        hint = suggestion(name, COLLECTIONS) or f" The papers are {', '.join(COLLECTIONS)}."
         raise BadInput(f"there is no file or paper {quoted(name)}.{hint}")
     if path.suffix.lower() in SUFFIXES:
         return path.name, [ManuscriptJob(Outline(path, inputs), notation, options)]

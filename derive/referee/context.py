@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import lru_cache
 
+from derive.binding.family import Parameter
 from derive.binding.setting import Setting
 from derive.checking.scope import Empty, Scope
 from derive.models.lookup import blueprint, configure, trees_of
@@ -15,6 +16,7 @@ from derive.reading.latex.tokens import Macro, Unreadable, macros_of
 from derive.reading.latex.typeset import typeset
 from derive.referee.queues import Queues
 from derive.syntax.tree import Tree, names
+from derive.syntax.values import unparse
 from derive.syntax.vocabulary import symbol
 from numeric.runtime.errors import BadInput
 from numeric.runtime.threads import cached_property
@@ -54,6 +56,12 @@ def _fitting(trees: dict[str, Tree], parameters: set[str], optional: frozenset[s
     return kept
 
 
+def _is_at_odds(parameter: Parameter, name: str, values: dict[str, Tree]) -> bool:
+    """Whether a second model has a parameter of this name that cannot take the first model's value."""
+    is_no_choice = parameter.choices and unparse(values[name]).replace(" ", "").lower() not in parameter.choices
+    return parameter.name == name and bool(is_no_choice or parameter.unless in values)
+
+
 def models_of(context: Context) -> dict[str, Setting]:
     if context.setting:
         return {"": context.setting}
@@ -66,6 +74,9 @@ def models_of(context: Context) -> dict[str, Setting]:
     if context.versus:
         other, own = blueprint(context.versus[0], context.folder), trees_of(dict(context.versus[1]))
         inherited = {k: v for k, v in trees.items() if not (k in ("skip", "full_gap") and "method" in own)}
+        inherited = {
+            k: v for k, v in inherited.items() if not any(_is_at_odds(p, k, trees | own) for p in other.parameters)
+        }
         settings[OTHER] = configure(other, _fitting(inherited | own, free(other), set(trees) - set(own)))
     return settings
 

@@ -108,6 +108,10 @@ class RandomVariable(Indexed):
         """A coordinate of a model file, where a condition on the state holds."""
         return RandomVariable(self._setting, Verb(self._tree, "given", (tree_of(condition),)))
 
+    def at(self, t: Any) -> RandomVariable:
+        """A coordinate of a Markov chain at the time t, from the model's `start`."""
+        return RandomVariable(self._setting, Verb(self._tree, "at", (tree_of(t),)))
+
     def _as_tree(self) -> Tree:
         """A named distribution can be the value of a parameter."""
         if self._setting.blueprint.name != "distribution":

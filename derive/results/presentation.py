@@ -25,7 +25,7 @@ from derive.syntax.values import parse
 from derive.syntax.vocabulary import symbol
 from numeric.runtime.errors import DeriveError
 from numeric.solvers.roots import Root
-from numeric.symbolic.nodes import written_out
+from numeric.symbolic.nodes import Transform, written_out
 
 _MOST_LOADS = 12
 
@@ -153,6 +153,8 @@ class Presentation:
         conditions = self.conditions(relations)
         formula = self.textbook.shortest(self.printer.in_own_terms(closed))
         roots = [self.root_equation(root) for root in sorted(formula.atoms(Root), key=str)]
+        own = (getattr(x.args[0].item, "stated", ()) for x in sorted(formula.atoms(Transform), key=str))
+        roots += [(left, oriented(right)) for pairs in own for left, right in pairs]
         needed = self._needed(formula, *conditions, *(right for _, right in roots))
         sides = list(dict.fromkeys([*(pair for x, pair in needed.items() if not x.is_usual), *roots]))
         formulas = [formula, *(right for _, right in sides if isinstance(right, sp.Expr))]

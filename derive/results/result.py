@@ -250,6 +250,10 @@ class Result:
             Formula(self._setting, self._tree, self._plan, closed, conditions, listed, pointwise), backend
         )
 
+    def laplace(self, s: Any = "s") -> Result:
+        """The Laplace transform in t of a probability or a moment of `number.at("t")`."""
+        return Result(self._setting, Verb(self._tree, "laplace", (tree_of(s),)))
+
     def _as_tree(self) -> Tree:
         """Outside its own model, a result is its formula."""
         return Value(self.expr)

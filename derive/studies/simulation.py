@@ -13,7 +13,9 @@ import sympy as sp
 from derive.binding.interpreter import DEFAULT_ARGUMENT
 from derive.binding.setting import Quantities, Setting
 from derive.checking.obligation import Obligation
+from derive.methods.transient import Transient
 from derive.models.inputs import plain
+from derive.models.markovian import AnyRates, simulated_chain
 from derive.models.written import Written
 from derive.probability.variables import METHODS, PROPERTIES
 from derive.reading.latex.notation import OTHER
@@ -33,6 +35,7 @@ from derive.syntax.tree import (
     Name,
     Pow,
     Random,
+    Sub,
     Tree,
     Value,
     Variance,
@@ -50,6 +53,7 @@ from numeric.runtime.time_limit import within
 from numeric.symbolic.evaluation import evaluate
 
 MAX_CUSTOMERS = 10**11
+_COUNTED = {"sojourn": "number", "wait": "number_waiting"}
 
 
 @dataclass(frozen=True)
@@ -95,13 +99,25 @@ class _Measured(Quantities):
         super().__init__(setting)
         self.measures: dict[Any, sp.Dummy] = {}
         self.written = family if isinstance(family := setting.families[0], Written) else None
+        self.instants: dict[str, tuple[Transient, sp.Expr]] = {}
         self.views: dict[str, tuple[str | None, Tree]] = {}
 
     def system(self) -> Any:
         """The rules to run, once all the quantities are read."""
+        if self.instants:
+            return self._restarted()
         if self.written and (self.views or any(measure.verb is None for measure in self.measures)):
             return self.written.observed(self.views)
         return self.setting.families[0].system()
+
+    def _restarted(self) -> Any:
+        from numeric.simulate import Restarted
+
+        if any(measure.name not in self.instants for measure in self.measures):
+            raise BadInput("quantities at a given time and those of the steady state need simulations of their own")
+        transient = next(iter(self.instants.values()))[0]
+        views = {name: (own.axis, float(plain(t))) for name, (own, t) in self.instants.items()}
+        return Restarted(simulated_chain(transient.grid, transient.start), views)
 
     def _measure(self, name: str, index: int | None, verb: str | None, values: tuple[Any, ...] = ()) -> sp.Dummy:
         from numeric.simulate import Measure
@@ -112,6 +128,9 @@ class _Measured(Quantities):
         match owner:
             case Verb(Name(name), "given", (condition,)) if self.written:
                 self.views[unparse(owner)] = name, condition
+                return unparse(owner)
+            case Verb(variable, "at", times):
+                self.instants[unparse(owner)] = self.transient(variable, times), self.number(times[0])
                 return unparse(owner)
         return owner_name(owner)
 
@@ -126,7 +145,7 @@ class _Measured(Quantities):
     def _observed(self, owner: Tree, verb: str | None, arguments: Sequence[Tree]) -> sp.Expr | None:
         if (name := self._owner(owner)) is None:
             raise BadInput(f"{unparse(owner)} cannot be simulated")
-        known = name in self.setting.offered or name in QUANTITIES or name in self.views
+        known = name in self.setting.offered or name in QUANTITIES or name in self.views or name in self.instants
         if (
             name in INPUTS
             and self.setting.blueprint.data is None
@@ -153,8 +172,16 @@ class _Measured(Quantities):
             or verb not in PROPERTIES + METHODS
         ):
             raise BadInput(f"{quoted(verb)} is no verb, or needs a number as its argument")
-        if self.written and (owner, verb) == (Name("sojourn"), "mean") and "sojourn" not in self.written.coordinates():
-            return self._measure("number", None, "mean") / self._measure("throughput", None, None)  # Little's law
+        family, name = self.setting.families[0], owner_name(owner)
+        if (
+            verb == "mean"
+            and isinstance(family, Written | AnyRates)
+            and name in _COUNTED
+            and name not in family.coordinates()
+        ):
+            return self._measure(_COUNTED[name], None, "mean") / self._measure("throughput", None, None)  # Little's law
+        if verb == "mean" and name == "total_wait" and isinstance(owner, Index):
+            return self.number(Sub(*(Verb(Index(Name(x), owner.indices), "mean") for x in ("sojourn", "service"))))
         return self._observed(owner, verb, arguments) or super().verb(owner, verb, arguments)
 
 

@@ -9,15 +9,28 @@ It is an independent witness for the derivations, with which it shares no code.
 True
 
 A system (`systems`) is set in motion by its process (`fifo`, `onoff`, `priority`, `polling`, `network`, `chain`,
-`timed`). The process advances a chunk at a time, and `tallies` reduces each chunk to a few sums, so that memory
-stays flat.
+`timed`, `station`, `restarts`). The process advances a chunk at a time, and `tallies` reduces each chunk to a few sums,
+so that memory stays flat.
 """
 
 from numeric.simulate.intervals import Interval, Run
 from numeric.simulate.laws import Law
 from numeric.simulate.measures import Measure
 from numeric.simulate.runner import run
-from numeric.simulate.systems import Chain, Feedback, Network, OnOff, Option, Polling, Priority, Queue, System, Timed
+from numeric.simulate.systems import (
+    Chain,
+    Feedback,
+    Network,
+    OnOff,
+    Option,
+    Polling,
+    Priority,
+    Queue,
+    Restarted,
+    Station,
+    System,
+    Timed,
+)
 
 __all__ = [
     "Chain",
@@ -31,7 +44,9 @@ __all__ = [
     "Polling",
     "Priority",
     "Queue",
+    "Restarted",
     "Run",
+    "Station",
     "System",
     "Timed",
     "run",

@@ -4,8 +4,8 @@ import numpy as np
 
 from numeric.runtime.errors import BadInput
 from numeric.simulate.laws import Array
-from numeric.simulate.measures import Offer
-from numeric.simulate.process import Process, Sample, Setting
+from numeric.simulate.measures import Offer, offering
+from numeric.simulate.process import Process, Ratio, Sample, Setting
 from numeric.simulate.systems import Chain, State
 
 MOST_STATES = 1_000_000
@@ -50,6 +50,11 @@ class ChainProcess(Process):
         self.rng, self.kernel = setting.rng, setting.runner(jump)
         self.offers = dict.fromkeys(self.names, Offer())
         self.offers.setdefault("state", Offer(coordinates=len(self.names)))
+        self.servers = chain.servers
+        if "number" in self.names:
+            self.offers = (
+                offering("throughput", plain=True) | offering("number_waiting" * bool(chain.servers)) | self.offers
+            )
         self.numbers: dict[State, int] = {}
         self.coordinates: Array = np.zeros((0, len(self.names)), np.int64)
         self.first: Array = np.zeros(0, np.int64)
@@ -101,6 +106,12 @@ class ChainProcess(Process):
         self.durations = self.rng.standard_exponential(step) / self.outflow[self.path]
         return step
 
-    def observe(self, name: str, index: int | None) -> Sample:
+    def observe(self, name: str, index: int | None) -> Sample | Ratio:
+        if name not in (*self.names, "state"):
+            numbers = self.coordinates[:, self.names.index("number")]
+            if name == "number_waiting":
+                return Sample(np.maximum(numbers[self.path] - self.servers, 0), self.durations)
+            rises = np.diff(numbers[self.path], append=numbers[self.state]).clip(0)
+            return Ratio(rises.sum(), self.durations.sum(), int(np.count_nonzero(rises)))
         table = self.coordinates[:, self.names.index(name)] if name in self.names else self.coordinates
         return Sample(table[self.path], self.durations)

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from numeric.runtime.errors import BadInput
-from numeric.simulate.laws import Array, draw_counts, draw_times, hazards, mean_count, mean_time
+from numeric.simulate.laws import Array, draw_counts, draw_times, gaps_of, hazards, mean_count, mean_time
 from numeric.simulate.measures import offering
 from numeric.simulate.paths import Level, Periods, Spacings
 from numeric.simulate.process import CHUNK, Process, Ratio, Sample, Setting
@@ -125,13 +125,15 @@ class QueueProcess(Process):
         # Only fixed times make a departure coincide with an arrival. It then goes first, whatever the rounding.
         fixed = queue.interarrival[0] == queue.service[0] == "det"
         self.slack = 1e-7 * min(queue.interarrival[1], queue.service[1]) if fixed else 0.0
-        self.works, self.gaps = [queue.service], [queue.interarrival]
+        self.works, self.gaps = [queue.service], [queue.interarrival] * (queue.interarrival[0] != "map")
+        self.next_gaps, self.newest = gaps_of(self.rng, queue.interarrival), np.zeros((2, 1))
         self._prepare_thinning()
 
         self.offers = offering(
             "number number_waiting number_at_arrival number_at_departure wait sojourn first_wait"
             " busy_period busy_period_customers interdeparture"
         ) | offering("throughput loss" if queue.servers is None else "utilization throughput loss", plain=True)
+        self.offers |= offering("age" * (queue.servers == 1 and not queue.patience))
         self.accumulates = queue.capacity is None and queue.servers is not None and not queue.patience
         lossless = [] if refuses or queue.patience else ["loss"]
         waitless = ["wait", "first_wait", "number_waiting"] if self.servers >= self.capacity else []
@@ -164,7 +166,7 @@ class QueueProcess(Process):
         self.first_hazard = np.cumsum([0, *map(len, rows)])
 
     def advance(self, steps: int) -> int:
-        return self.feed(draw_times(self.rng, self.queue.interarrival, steps))
+        return self.feed(self.next_gaps(steps))
 
     def feed(self, gaps: Array) -> int:
         """Simulate arrivals that are followed by these gaps, and return the number of customers offered."""
@@ -197,6 +199,12 @@ class QueueProcess(Process):
     def leave(self) -> Array:
         return self.start + self.work
 
+    def _ages(self) -> Sample:
+        """The age at a random instant between each two departures, weighted by the time between them."""
+        came, left = np.hstack([self.newest, [self.arrive, self.leave]])
+        self.newest, lengths = np.array([came[-1:], left[-1:]]) - self.horizon, np.diff(left)
+        return Sample((left - came)[:-1] + lengths * self.rng.random(len(lengths)), lengths)
+
     def observe(self, name: str, index: int | None) -> Sample | Ratio:
         arrive, start, horizon = self.arrive, self.start, self.horizon
         match name:
@@ -221,6 +229,8 @@ class QueueProcess(Process):
                 return self.periods[name].covered(arrive, self.leave, horizon, self.served, self.slack)
             case "interdeparture":
                 return self.departures.between(self.leave[self.served], horizon)
+            case "age":
+                return self._ages()
             case "utilization":
                 return self.levels[name].utilization(start, self.leave, horizon, self.servers)
         served = int(np.count_nonzero(self.served))

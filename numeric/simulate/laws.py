@@ -2,11 +2,13 @@
 
 Times: ("exponential", rate), ("det", value), ("erlang", k, rate), ("gamma", shape, rate), ("hyperexp", ps, rates),
 ("phase", alpha, T), ("uniform", a, b), ("pareto", shape, scale), ("weibull", shape, scale), ("lognormal", mu, sigma).
+Arrivals may also be ("map", D0, D1).
 Counts, all from 1: ("det", r), ("geometric", p), ("pmf", gs).
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,6 +25,31 @@ def choose(rng: Generator, weights: Sequence[float] | Array, size: int) -> Array
     """Draw indices from 0, each with a chance in proportion to its weight."""
     bounds = np.cumsum(weights, dtype=float)
     return np.searchsorted(bounds / bounds[-1], rng.random(size), side="right")
+
+
+def stream(draw: Callable[[int], Array]) -> Iterator[float]:
+    while True:
+        yield from draw(4096).tolist()
+
+
+def gaps_of(rng: Generator, law: Law) -> Callable[[int], Array]:
+    """A function that draws the next times between arrivals. Markovian arrivals keep their phase from draw to draw."""
+    if law[0] != "map":
+        return partial(draw_times, rng, law)
+    gaps = _markovian_gaps(rng, np.asarray(law[1], float), np.asarray(law[2], float))
+    return lambda size: np.fromiter(gaps, float, size)
+
+
+def _markovian_gaps(rng: Generator, quiet: Array, arriving: Array) -> Iterator[float]:
+    rates, phases = (-np.diag(quiet)).tolist(), len(quiet)
+    moves = [stream(partial(choose, rng, row)) for row in np.hstack([quiet + np.diag(rates), arriving])]
+    phase, gap = 0, 0.0
+    for time in stream(rng.standard_exponential):
+        gap += time / rates[phase]
+        arrives, phase = divmod(int(next(moves[phase])), phases)
+        if arrives:
+            yield gap
+            gap = 0.0
 
 
 def draw_times(rng: Generator, law: Law, size: int) -> Array:
@@ -46,6 +73,8 @@ def draw_times(rng: Generator, law: Law, size: int) -> Array:
             return scale * rng.weibull(shape, size)
         case ("lognormal", mu, sigma):
             return rng.lognormal(mu, sigma, size)
+        case ("geometric" | "pmf", _):  # a number of slots
+            return draw_counts(rng, law, size).astype(float)
     raise _unknown_time(law)
 
 
@@ -85,6 +114,10 @@ def moment(law: Law, k: float) -> float:
             return scale**k * math.gamma(1 + k / shape)
         case ("lognormal", mu, sigma):
             return math.exp(k * mu + (k * sigma) ** 2 / 2)
+        case ("geometric", p):
+            return sum(n**k * p * (1 - p) ** (n - 1) for n in range(1, min(int((50 + 10 * k) / p), 10**6)))
+        case ("pmf", gs):
+            return sum(n**k * g for n, g in enumerate(gs, 1))
     raise _unknown_time(law)
 
 

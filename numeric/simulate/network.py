@@ -77,7 +77,7 @@ def route(
 
 
 class NetworkProcess(Process):
-    """A step is one visit to a node, and a customer is one arrival from outside."""
+    """A step is one visit to a node, and a customer is one arrival from outside, or in a closed network a visit."""
 
     compile_from = 250_000
     chunk = CHUNK // 2
@@ -92,15 +92,19 @@ class NetworkProcess(Process):
         self.onward = np.cumsum(np.array(network.routing, float), axis=1).ravel()
         self.servers = [int(count) for count in network.servers]
         self.first_server, self.free_at = np.cumsum([0, *self.servers]), np.zeros(sum(self.servers))
-        doors = np.flatnonzero(self.outside > 0)
-        if not len(doors):
+        doors, self.population = np.flatnonzero(self.outside > 0), network.population
+        if not len(doors) and not self.population:
             raise BadInput("Cannot simulate a system at which nobody arrives: every arrival rate is 0.")
         first = self.rng.standard_exponential(len(doors)) / self.outside[doors]
         self.coming = np.column_stack([first, first, first, np.full(len(doors), math.inf), doors])
+        if self.population:  # who all start at the first node, and whom no rounding of a row may let out
+            self.coming, self.onward = np.zeros((self.population, 5)), np.where(self.onward > 1 - 1e-12, 2, self.onward)
         self.levels: defaultdict[tuple[str, int | None], Level] = defaultdict(Level)
-        self.offers = offering("number sojourn", indices=n) | offering("number_waiting wait", whole=False, indices=n)
+        self.offers = offering("number sojourn", whole=not self.population, indices=n) | offering(
+            "number_waiting wait", whole=False, indices=n
+        )
         self.offers |= offering("utilization", plain=True, whole=False, indices=n)
-        self.offers |= offering("throughput", plain=True, indices=n)
+        self.offers |= offering("throughput", plain=True, whole=not self.population, indices=n)
 
     def advance(self, steps: int) -> int:
         draws = (*self.rng.standard_exponential((2, steps)), self.rng.random(steps))
@@ -112,7 +116,7 @@ class NetworkProcess(Process):
         self.coming[:, :4] -= self.horizon
         self.free_at -= self.horizon
         self.new = self.began == math.inf
-        return int(np.count_nonzero(self.new))
+        return steps if self.population else int(np.count_nonzero(self.new))
 
     def observe(self, name: str, index: int | None) -> Sample | Ratio:
         level, horizon = self.levels[name, index], self.horizon

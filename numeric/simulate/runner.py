@@ -18,7 +18,21 @@ from numeric.simulate.onoff import OnOffProcess
 from numeric.simulate.polling import PollingProcess
 from numeric.simulate.priority import PriorityProcess
 from numeric.simulate.process import Process, Setting
-from numeric.simulate.systems import Chain, Feedback, Network, OnOff, Polling, Priority, Queue, System, Timed
+from numeric.simulate.restarts import RestartedProcess
+from numeric.simulate.station import StationProcess
+from numeric.simulate.systems import (
+    Chain,
+    Feedback,
+    Network,
+    OnOff,
+    Polling,
+    Priority,
+    Queue,
+    Restarted,
+    Station,
+    System,
+    Timed,
+)
 from numeric.simulate.tallies import BATCHES, tally_for
 from numeric.simulate.timed import TimedProcess
 from numeric.simulate.trust import doubts
@@ -35,6 +49,8 @@ PROCESSES: dict[type, Any] = {
     Polling: PollingProcess,
     Chain: ChainProcess,
     Timed: TimedProcess,
+    Station: StationProcess,
+    Restarted: RestartedProcess,
 }
 
 

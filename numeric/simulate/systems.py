@@ -59,7 +59,7 @@ class Priority:
 
 @dataclass(frozen=True)
 class Network:
-    """An open network of first-in, first-out nodes, with Poisson arrivals from `outside` and exponential servers.
+    """A network of first-in, first-out nodes, with Poisson arrivals from `outside` and exponential servers.
 
     `routing[i][j]` is the chance of going from node i to node j, and the rest of the row leaves.
     """
@@ -68,6 +68,22 @@ class Network:
     rates: Sequence[float]
     servers: Sequence[int]
     routing: Sequence[Sequence[float]]
+    population: int = 0  # of a closed network, in which nobody comes or leaves
+
+
+@dataclass(frozen=True)
+class Station:
+    """Poisson arrivals at servers whose `discipline` is fifo, lifo (which interrupts nobody) or ps.
+
+    With a `population`, each of so many sources has the rate `lam` while its customer is not in the system.
+    """
+
+    lam: float
+    service: Law
+    servers: int | None
+    capacity: int | None
+    population: int | None
+    discipline: str
 
 
 @dataclass(frozen=True)
@@ -105,6 +121,15 @@ class Chain:
     names: Sequence[str]
     start: State
     moves: Callable[[State], Sequence[tuple[float, State]]]
+    servers: int | None = None  # how many of the coordinate `number` are in service
+
+
+@dataclass(frozen=True)
+class Restarted:
+    """A chain that is run from its start again and again. Each of `views` is a coordinate and a time to look at it."""
+
+    chain: Chain
+    views: Mapping[str, tuple[int, float]]
 
 
 @dataclass(frozen=True)
@@ -132,6 +157,7 @@ class Timed:
     is_paused: Callable[[str, State], bool]
     flows: Sequence[str] = ()  # the names of moves
     views: Mapping[str, Callable[[State], float | None]] = field(default_factory=dict)  # None where one does not count
+    servers: int | None = None
 
 
-System = Timed | Queue | OnOff | Priority | Network | Feedback | Polling | Chain
+System = Restarted | Station | Timed | Queue | OnOff | Priority | Network | Feedback | Polling | Chain

@@ -4,19 +4,19 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
 
 import numpy as np
 
 from numeric.runtime.errors import BadInput
-from numeric.simulate.laws import Array, Law, draw_counts, draw_times
+from numeric.simulate.laws import Law, draw_counts, draw_times, stream
 from numeric.simulate.measures import Offer
 from numeric.simulate.process import Process, Ratio, Sample, Setting
 from numeric.simulate.systems import Option, State, Timed
 
-_BLOCK, _MOST_STATES = 4096, 200_000
+_MOST_STATES = 200_000
 
 
 @dataclass(frozen=True)
@@ -29,11 +29,6 @@ class _Outlook:
     paused: tuple[str, ...]
 
 
-def _stream(draw: Callable[[int], Array]) -> Iterator[float]:
-    while True:
-        yield from draw(_BLOCK).tolist()
-
-
 class TimedProcess(Process):
     """A step, and a customer, is one transition."""
 
@@ -43,12 +38,14 @@ class TimedProcess(Process):
         for name in (*system.flows, *["throughput"] * ("number" in system.names)):
             self.offers.setdefault(name, Offer(plain=True))
         self.views = {name: cache(view) for name, view in system.views.items()}
+        if system.servers:
+            self.offers.setdefault("number_waiting", Offer())
         self.taken = Counter[str]()  # the moves of this chunk, by name
         self.offers.setdefault("state", Offer(coordinates=len(system.names)))
         self.works = list(system.times.values())
         self.left: dict[str, float] = {}  # of each time that is running or paused
-        self.times = {name: _stream(partial(draw_times, self.rng, law)) for name, law in system.times.items()}
-        self.uniform, self.gap = _stream(self.rng.random), _stream(self.rng.standard_exponential)
+        self.times = {name: stream(partial(draw_times, self.rng, law)) for name, law in system.times.items()}
+        self.uniform, self.gap = stream(self.rng.random), stream(self.rng.standard_exponential)
         self.sizes: dict[Law, Iterator[float]] = {}
         self.outlooks: dict[State, _Outlook] = {}
 
@@ -73,7 +70,7 @@ class TimedProcess(Process):
 
     def _size(self, law: Law) -> int:
         if law not in self.sizes:
-            self.sizes[law] = _stream(partial(draw_counts, self.rng, law))
+            self.sizes[law] = stream(partial(draw_counts, self.rng, law))
         return int(next(self.sizes[law]))
 
     def _step(self) -> float:
@@ -110,6 +107,8 @@ class TimedProcess(Process):
         if name in self.views:
             values = np.array(list(map(self.views[name], self.states)), float)
             return Sample(np.nan_to_num(values), self.durations * ~np.isnan(values))
+        if name == "number_waiting" and name not in names:
+            return Sample(np.maximum(self.path[:, names.index("number")] - self.system.servers, 0), self.durations)
         if name in self.system.flows:
             return Ratio(self.taken[name], self.durations.sum(), self.taken[name])
         if self.offers[name].plain:

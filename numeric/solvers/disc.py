@@ -20,7 +20,7 @@ def _guesses(function: Function, degree: int) -> list[complex]:
     import numpy as np  # which is slow to load
 
     series = function(Series.variable(ZERO, 4 * degree + 60))
-    terms = np.array([complex(acb(c)) for c in series.terms]) if level(series) else np.zeros(0)
+    terms = np.array([float(acb(c).real) for c in series.terms]) if level(series) else np.zeros(0)
     large = np.flatnonzero(abs(terms) > _NEGLIGIBLE * abs(terms).max(initial=0))
     return [z for z in np.roots(terms[: large[-1] + 1][::-1]) if abs(z) < 1.02] if large.size else []
 
@@ -48,17 +48,18 @@ def _certified(function: Function, guess: complex, bits: int) -> acb | None:
 
 
 def zeros_in_disc(function: Function, bits: int, degree: int) -> list[acb]:
-    """Those that are found, without 0. `degree` is about as many as there may be.
+    """Those that are found, without 0. `degree` is about as many as there may be. The function is real on the real
+    axis.
 
     >>> len(zeros_in_disc(lambda z: (4 * z * z + 1) * (z - 2), 50, 2))
     2
     """
     found: list[acb] = []
-    for guess in _guesses(function, degree):
+    for guess in (z for z in _guesses(function, degree) if z.imag >= 0):
         try:
             zero = _certified(function, guess, bits)
         except (DeriveError, ZeroDivisionError, TooShort):  # a guess may stray to where the function is not defined
             continue
         if zero is not None and 0 < abs(zero) < 1 and not any(zero.overlaps(other) for other in found):
-            found.append(zero)
+            found += [zero, zero.conjugate()] if not zero.imag.contains(0) else [zero]
     return found

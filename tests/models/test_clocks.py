@@ -203,4 +203,4 @@ def test_an_orbit_against_quadrature():
 def test_renewal_arrivals_at_one_server_have_the_textbook_form():
     rules = [{"after": "gap", "to": {"n": "n + 1"}}, {"rate": "mu", "to": {"n": "n - 1"}}]
     mean = derive.chain({"n": "0..inf"}, rules, ["mu"], times=["gap"]).n.mean
-    assert mean.latex() == r"\frac{1}{\mu \mathbb{E}[\mathrm{gap}] \left(1 - \sigma\right)}"
+    assert mean.latex(where=False) == r"\frac{1}{\mu \mathbb{E}[T_{\mathrm{gap}}] \left(1 - \sigma\right)}"

@@ -98,3 +98,20 @@ def test_the_end_of_a_sum_is_not_taken_for_a_measure_that_is_zero(refereed):
     found = refereed(r"""\section{M/M/$\infty$} Here $L = \rho$. Let $m$ be the number waiting. Then
         \[ \sum_{k=0}^m \rho^{-k} = \frac{1 - \rho}{1 - \rho^{m+1}}. \]""")
     assert not found[-1].holds
+
+
+@pytest.mark.parametrize(
+    ("heading", "formula"),
+    [
+        ("The M/G/1-PS queue", r"W = \frac{E[S]}{1 - \rho}"),
+        ("The $M/G/\\infty$ queue", r"L = \lambda E[S]"),
+        ("The Geo/G/1 queue", r"W_q = \frac{\lambda E[S^2] - \rho}{2 (1 - \rho)}"),
+        ("The M/M/1/K/K queue", r"L = K - \frac{\mu}{\lambda} (1 - p_0)"),
+        ("The G/M/2 queue", r"L = L_q + \lambda/\mu"),
+        ("The M/D/c queue", r"W = W_q + 1/\mu"),
+    ],
+)
+def test_a_model_of_the_shelf_is_known_by_its_heading(heading, formula, tmp_path):
+    (tmp_path / "a.tex").write_text(rf"\section{{{heading}}} In the steady state, \[ {formula} \]")
+    (verdict,) = derive.verify(tmp_path / "a.tex", budget=120)
+    assert verdict.holds and verdict.reason.startswith("true of")

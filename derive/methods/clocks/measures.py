@@ -13,7 +13,7 @@ from derive.methods.clocks.downward import Downward
 from derive.methods.clocks.epochs import Flow, Stay, add
 from derive.methods.clocks.layout import Layout, Node
 from derive.methods.clocks.orbit import Orbit
-from derive.methods.clocks.phases import WithPhases, is_phase_type
+from derive.methods.clocks.phases import WithPhases
 from derive.methods.clocks.rules import OutsideMethod, Rules
 from derive.methods.clocks.solution import Form, Solution
 from derive.methods.clocks.steps import record_steps
@@ -21,7 +21,9 @@ from derive.methods.clocks.threshold import Folded, folded
 from derive.methods.clocks.upward import Upward
 from derive.methods.levels import settled_level
 from derive.probability.journal import record, recording, shared
-from derive.probability.variables import Count, Joint, position, tabulated
+from derive.probability.laws.times import is_phase_type
+from derive.probability.tables import position, tabulated
+from derive.probability.variables import Count, Joint
 from numeric.algebra.field import Field
 from numeric.runtime.errors import BadInput
 from numeric.symbolic.nodes import at, lazy

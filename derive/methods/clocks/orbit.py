@@ -15,10 +15,10 @@ from flint import acb, arb, fmpq
 
 from derive.methods.clocks.epochs import Exit, Stay, Tally, add, exits
 from derive.methods.clocks.layout import Layout, Node
-from derive.methods.clocks.phases import is_phase_type
 from derive.methods.clocks.rules import OutsideMethod
 from derive.methods.clocks.solution import Solution
 from derive.methods.clocks.standins import Carrier
+from derive.probability.laws.times import is_phase_type
 from numeric.algebra.field import Field
 from numeric.algebra.fraction import Fraction, polynomial
 from numeric.algebra.series import ONE, ZERO, Series, level

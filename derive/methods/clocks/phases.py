@@ -11,15 +11,6 @@ import sympy as sp
 from derive.methods.balance import State
 from derive.methods.clocks.rules import Move, Rules
 from derive.probability.laws.base import TimeLaw
-from derive.probability.variables import Time
-from numeric.runtime.errors import BadInput
-
-
-def is_phase_type(law: Time) -> bool:
-    try:
-        return isinstance(law, TimeLaw) and bool(law.phases())
-    except BadInput:
-        return False
 
 
 class WithPhases(Rules):

@@ -8,6 +8,7 @@ import sympy as sp
 from flint import acb, arb, fmpq
 
 from derive.probability.laws.base import TimeLaw, X, applied, special, starting
+from derive.probability.variables import Time
 from numeric.algebra.field import Bindings, Field
 from numeric.algebra.linear import dot, solve
 from numeric.algebra.series import level
@@ -162,3 +163,10 @@ class Phase(TimeLaw):
 
     def phases(self) -> tuple[list[sp.Expr], list[list[sp.Expr]]]:
         return self.arguments[0], self.arguments[1]
+
+
+def is_phase_type(law: Time) -> bool:
+    try:
+        return isinstance(law, TimeLaw) and bool(law.phases())
+    except BadInput:
+        return False

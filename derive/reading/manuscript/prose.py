@@ -138,7 +138,7 @@ def references(text: str) -> list[str]:
 _LAW, _SIZE = r"(?:GI|G|M|D|E_?[\dkr]|H_?[\dk]|PH|MAP|MMPP|Geo)", r"(?:\d+|∞|[A-Za-z](?![A-Za-z]))"
 _KENDALL = re.compile(
     rf"(?<![A-Za-z/])({_LAW})(\^?[\[(]?[XxbBk][\])]?)?\s*/\s*({_LAW})(\^\S{{1,5}})?\s*/\s*({_SIZE})"
-    rf"((?:(?:\s*/\s*|\)\s*:\s*\()(?:{_SIZE}|[A-Z]{{2,4}}))*)(\s*\+\s*[MG])?"
+    rf"((?:(?:\s*/\s*|\)\s*:\s*\()(?:{_SIZE}|[A-Z]{{2,4}}))*(?:[- ](?:PS|LIFO|LCFS)\b)?)(\s*\+\s*[MG])?"
 )
 _BY_NAME = {
     "birth-death": _words(
@@ -146,6 +146,9 @@ _BY_NAME = {
     ),
     "M/M/c/c": _words("erlang.{0,3}b, erlang.{0,3} loss"),
     "M/M/c": _words("erlang.{0,3}c, erlang.{0,3} delay"),
+    "M/M/c/c/N": _words("engset"),
+    "M/M/c//N": _words("machines?.{0,3}(?:repair*|interference), repairm[ae]n"),
+    "M/G/1/PS": _words("processor.sharing"),
     "M/G/1": _words("pollacz*, поллачек*"),
 }
 
@@ -183,7 +186,10 @@ def mentions(text: str) -> Iterator[Mention]:
         room = count if places == servers else places if places.isdigit() else "K"
         name = f"{arrivals}{'^X' * bool(batch)}/{service}/{count}" + f"/{room}" * bool(places) + "+M" * bool(patience)
         letter = lambda size: size if size.isalpha() else ""
-        plain = is_fair and not groups and set(sizes[1:]) <= {"∞"} and "G" not in patience
+        plain = is_fair and not groups and set(sizes[1:]) <= {"∞"} and "G" not in patience and arrivals != "Geo"
+        if sizes[1:2] not in ([], ["∞"]):
+            name = f"{arrivals}/{service}/{count}/{'' if places == sizes[1] else room * bool(places)}/N"
+        name += next((f"/{part}" for part in parts if part in ("PS", "LIFO", "LCFS")), "")
         yield Mention(name, letter(servers), letter(places) if places != servers else "", plain)
     if not _KENDALL.search(_bare(text)):
         yield from (Mention(model, plain=False) for model, words in _BY_NAME.items() if words.search(words_of(text)))

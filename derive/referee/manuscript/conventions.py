@@ -27,7 +27,7 @@ _SCALARS = (
     ("c", "", "c", ""),
     ("s|m|S|C|k|n|N", "", "", "c"),
     ("K", "", "K; K - c", ""),
-    ("N|B|k|m|L|M|C", "", "", "K; K - c"),
+    ("N|B|k|m|L|M|C", "", "", "K; K - c; population"),
     ("L|N", "", "number; number_waiting", ""),
     ("L|N|n|Q", _QUEUE, "number_waiting", ""),
     ("L|N|n", _SYSTEM, f"number; {_BUSY}", ""),
@@ -51,6 +51,7 @@ _SCALARS = (
     (r"P|p|\\pi|\\Pi|C", f"{_QUEUE}|d|D|wait.*|delay", "", _DELAY),
     ("C", "", "", _DELAY),
     ("U", "", "", "utilization"),
+    (r"\\Delta", "", "", "age"),
     (r"X|\\gamma", "", "", "throughput"),
 )
 _MEASURES = f"""number; number_waiting; sojourn; wait; number.var; {_DELAY}; loss; number.pmf(0); throughput; {_BUSY};
@@ -94,7 +95,7 @@ def customs(symbol: Letter | Unknown, arguments: set[str]) -> Customs:
     return Customs(weak=found.strong + found.weak) if marks or upper else found
 
 
-_VARIABLES = ("number", "number_waiting", "sojourn", "wait", "service", "busy_period")
+_VARIABLES = ("number", "number_waiting", "sojourn", "wait", "service", "busy_period", "age")
 
 
 def _of_function(symbol: Unknown, marks: str, letter: str, label: str, arguments: set[str]) -> Customs:

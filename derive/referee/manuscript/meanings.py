@@ -120,6 +120,8 @@ class Meanings:
 
     def _custom(self, symbol: Letter | Unknown) -> Customs:
         mention, key = self.setup.mention, key_of(symbol)
+        if key == mention.places and mention.model.endswith("//N"):
+            return Customs(("population",))
         if key in (mention.servers, mention.places):
             return Customs(("c",) if key == mention.servers else ("K", "K - c"))
         if self.setup.standing is Standing.DECLARED and (own := letter_name(key)) in self.ready.settings[""].parameters:

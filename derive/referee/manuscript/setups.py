@@ -9,6 +9,7 @@ from enum import IntEnum
 from functools import lru_cache
 
 from derive.models.lookup import blueprint
+from derive.models.unsolved import Unsolved
 from derive.reading.manuscript.outline import Outline, Part, Sentence
 from derive.reading.manuscript.prose import Cue, Mention, mentions
 from numeric.runtime.errors import BadInput
@@ -39,10 +40,9 @@ class Setup:
 @lru_cache(maxsize=256)
 def known(model: str) -> bool:
     try:
-        blueprint(model)
+        return blueprint(model).families != (Unsolved,)
     except BadInput:
         return False
-    return True
 
 
 def _named(text: str) -> list[Mention]:

@@ -1,0 +1,139 @@
+"""The work in MAP/G/1, by the zeros of a determinant (Lucantoni, New results on the single server queue with a batch
+Markovian arrival process).
+
+The row V(s) of the work's transforms in each phase solves V(s) M(s) = s y, where M(s) = sI + D0 + D1 S̃(s) and y holds
+the chances of an empty system. Wherever det M vanishes to the right of the imaginary axis, y adj(M) must vanish too.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import sympy as sp
+from flint import acb, fmpq, fmpq_mat
+
+from derive.methods.computed import Computed
+from derive.probability.journal import solved
+from derive.probability.laws.arrivals import MarkovianArrivals
+from derive.probability.variables import Time
+from numeric.algebra.field import Field
+from numeric.algebra.fraction import horner
+from numeric.algebra.linear import dot, solve
+from numeric.algebra.series import ZERO
+from numeric.balls.numbers import Numbers
+from numeric.runtime.errors import Imprecise, NoFormula
+from numeric.runtime.threads import cached_property
+from numeric.solvers.disc import zeros_in_disc
+
+Table = list[list[Any]]  # a polynomial in s and u: for each power of s, its coefficients in u
+
+
+def _reduced(quiet: Any, arriving: Any) -> tuple[Any, Any]:
+    """The matrices on the least space that holds the column of ones, which is the first vector of its basis.
+
+    Phases that cannot be told apart would give the determinant multiple zeros.
+    """
+    basis = [[fmpq(1)] * quiet.nrows()]
+    for vector in basis:
+        for image in ((x * fmpq_mat(len(vector), 1, vector)).entries() for x in (quiet, arriving)):
+            if len(basis) < len(vector) and fmpq_mat([*basis, image]).rank() > len(basis):
+                basis.append(image)
+    if len(basis) == quiet.nrows():
+        return _with_ones_first(quiet), _with_ones_first(arriving)
+    rows = fmpq_mat(basis)
+    left = (rows * rows.transpose()).solve(rows)
+    return left * quiet * rows.transpose(), left * arriving * rows.transpose()
+
+
+def _with_ones_first(matrix: Any) -> Any:
+    size = matrix.nrows()
+    change = fmpq_mat([[int(j in (0, i)) for j in range(size)] for i in range(size)])
+    return change.solve(matrix * change)
+
+
+def _value(table: Table, s: Any, u: Any) -> Any:
+    powers = [fmpq(1)]
+    for _ in range(max(map(len, table)) - 1):
+        powers.append(powers[-1] * u)
+    return horner([sum((c * x for c, x in zip(row, powers, strict=False) if c != 0), ZERO) for row in table], s)
+
+
+class Work:
+    """`idle` is the chance of an empty system."""
+
+    def __init__(self, arrivals: MarkovianArrivals, service: Time, idle: sp.Expr) -> None:
+        if not all(x.is_Rational for matrix in arrivals.arguments for row in matrix for x in row):
+            raise NoFormula("Markovian arrivals turn on zeros that have no formula; give their rates rational numbers")
+        matrices = [fmpq_mat([[fmpq(x.p, x.q) for x in row] for row in matrix]) for matrix in arrivals.arguments]
+        self.fastest = max(-matrices[0][i, i] for i in range(matrices[0].nrows())) * fmpq(75, 74)
+        self.quiet, self.arriving = _reduced(*matrices)
+        self.size, self.service, self.idle, self.rate = self.quiet.nrows(), service, idle, arrivals.rate
+
+    @cached_property
+    def determinant(self) -> Table:
+        points = range(self.size + 1)
+        values = fmpq_mat([(-self.quiet - self.arriving * u).charpoly().coeffs() for u in points])
+        return fmpq_mat([[u**k for k in points] for u in points]).solve(values).transpose().tolist()
+
+    def adjugate(self, column: Any) -> list[Table]:
+        """adj(M) times a column, entry by entry, by the recursion of Faddeev and LeVerrier."""
+        terms = [column * fmpq_mat([self.determinant[-1]])]
+        shift = fmpq_mat([[int(j == i + 1) for j in range(self.size + 1)] for i in range(self.size + 1)])
+        for row in self.determinant[-2:0:-1]:
+            terms.append(column * fmpq_mat([row]) - self.quiet * terms[-1] - self.arriving * terms[-1] * shift)
+        return [list(entry) for entry in zip(*(term.tolist() for term in reversed(terms)), strict=True)]
+
+    @cached_property
+    def ones(self) -> Any:
+        return fmpq_mat(self.size, 1, [1] + [0] * (self.size - 1))
+
+    @cached_property
+    def at_arrivals(self) -> list[Table]:
+        return self.adjugate(self.arriving * self.ones)
+
+    def _transform(self, field: Field, s: Any) -> Any:
+        return field.fold(self.service.body, {self.service.dummy: s})
+
+    def _zeros(self, field: Numbers) -> list[Any]:
+        """They lie in the disc around the fastest rate that touches 0."""
+        at = lambda z: self.fastest * (1 - z)
+        function = lambda z: _value(self.determinant, at(z), self._transform(field, at(z)))
+        found = zeros_in_disc(function, field.bits, self.size - 1)
+        if len(found) != self.size - 1:
+            raise Imprecise
+        return list(map(at, found))
+
+    @solved
+    def empty(self, field: Field) -> list[Any]:
+        if self.size == 1:
+            return [field.fold(self.idle)]
+        if not isinstance(field, Numbers):
+            raise NoFormula("Markovian arrivals turn on zeros that have no formula; evaluate with numbers")
+        entries, rows = self.adjugate(self.ones), [[acb(x) for x in self.ones.entries()]]
+        for s in self._zeros(field):
+            u = self._transform(field, s)
+            rows.append([acb(_value(entry, s, u)) for entry in entries])
+        return [
+            x.real if isinstance(x, acb) else x
+            for (x,) in solve(rows, [[field.fold(self.idle)], *[[ZERO]] * (self.size - 1)])
+        ]
+
+
+class WorkFound(Computed):
+    """The work that an arrival finds, V(s) D1 e/λ; with its own service if `with_service`."""
+
+    def __init__(self, work: Work, with_service: bool = False) -> None:
+        super().__init__(work.service, work.size)
+        self.work, self.with_service = work, with_service
+
+    def raw_moment(self, k: int) -> sp.Expr:
+        return sp.oo if self.service.raw_moment(k + 1) == sp.oo else super().raw_moment(k)
+
+    def constants(self, field: Field) -> list[Any]:
+        return self.work.empty(field)
+
+    def value(self, field: Field, constants: list[Any], s: Any, u: Any) -> Any:
+        rows = zip(*self.work.at_arrivals, strict=True)
+        table = [[dot(constants, column) for column in zip(*row, strict=True)] for row in rows]
+        found = s * _value(table, s, u) / (_value(self.work.determinant, s, u) * field.fold(self.work.rate))
+        return found * u if self.with_service else found
