@@ -12,7 +12,7 @@ RATES = [NODES + i for i in range(NODES)]
 
 
 def closed(population: int) -> Side:
-    return number("network", "number[2].mean", 15, population=population, mu=RATES, routing=RING)
+    return number("network", "number[2].mean", 15, population=population, mu=str(RATES), routing=str(RING))
 
 
 def closed_by_line_solver() -> Work:

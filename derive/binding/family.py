@@ -123,7 +123,7 @@ def _with_outcome(entries: list[Entry], quantity: Tree, value: Any) -> list[Entr
     reasons = [x for x in entries if isinstance(x, Move) and x.equations is None]
     if not reasons or (isinstance(value, Variable) and not value.has_transform):
         return entries
-    sides = value.transform_equation if isinstance(value, Variable) else lambda: (quantity, value)
+    sides = getattr(value, "transform_equation", lambda: (quantity, value))
     outcome = Move(" ".join(dict.fromkeys(x.reason for x in reasons)), lambda: [sides()])
     return [*(x for x in entries if x not in reasons), outcome]
 

@@ -67,9 +67,8 @@ class Setting:
             for i, law in enumerate(value if isinstance(value, list) else [value], self.parameters[name].first):
                 if isinstance(law, Variable) and "symbol" not in vars(law):
                     law.name = name if shared else f"{name}[{i}]"
-                    law.symbol = transform_symbol(
-                        self.printed_names.get(name, name), () if shared else (str(i),), law.discrete
-                    )  # type: ignore[attr-defined]
+                    printed, index = self.printed_names.get(name, name), () if shared else (str(i),)
+                    law.symbol = transform_symbol(printed, index, law.discrete)  # type: ignore[attr-defined]
 
     def substituted(self, values: dict[str, Tree]) -> Setting:
         return Setting(self.blueprint, (*self.layers, values)) if values else self

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+import sys
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -40,7 +41,7 @@ class Transition:
 class Grid:
     """Coordinates with their ranges, and the transitions. One that would leave the ranges does not happen."""
 
-    repeats_from = -math.inf  # a level that a grid with moves of its own gives, since no transition tells it
+    repeats_from = -sys.maxsize  # a level that a grid with moves of its own gives, since no transition tells it
 
     def __init__(self, ranges: dict[sp.Symbol, tuple[sp.Expr, sp.Expr]], transitions: list[Transition]) -> None:
         self.coordinates, self.ranges, self.transitions = list(ranges), list(ranges.values()), transitions

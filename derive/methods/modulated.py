@@ -10,7 +10,7 @@ from __future__ import annotations
 from typing import Any
 
 import sympy as sp
-from flint import acb, fmpq, fmpq_mat
+from flint import acb, acb_poly, fmpq, fmpq_mat, fmpq_poly
 
 from derive.methods.computed import Computed
 from derive.probability.journal import solved
@@ -52,6 +52,8 @@ def _with_ones_first(matrix: Any) -> Any:
 
 
 def _value(table: Table, s: Any, u: Any) -> Any:
+    if isinstance(u, acb) and isinstance(table[-1][0], fmpq):
+        return acb_poly([acb_poly(row)(u) for row in table])(s)
     powers = [fmpq(1)]
     for _ in range(max(map(len, table)) - 1):
         powers.append(powers[-1] * u)
@@ -94,8 +96,25 @@ class Work:
     def _transform(self, field: Field, s: Any) -> Any:
         return field.fold(self.service.body, {self.service.dummy: s})
 
+    @cached_property
+    def _polynomial(self) -> Any:
+        """The determinant's numerator without its zero at 0, if the service's transform is a ratio of polynomials."""
+        s, parts = self.service.dummy, self.service.body.as_numer_denom()
+        if self.service.body.free_symbols != {s} or not self.service.body.is_rational_function(s):
+            return None
+        coefficients = [sp.Poly(part, s).all_coeffs()[::-1] for part in parts]
+        if not all(x.is_Rational for part in coefficients for x in part):
+            return None
+        top, bottom = (fmpq_poly([fmpq(x.p, x.q) for x in part]) for part in coefficients)
+        columns = enumerate(zip(*self.determinant, strict=True))
+        return sum(fmpq_poly(list(x)) * top**j * bottom ** (self.size - j) for j, x in columns) // fmpq_poly([0, 1])
+
     def _zeros(self, field: Numbers) -> list[Any]:
         """They lie in the disc around the fastest rate that touches 0."""
+        if self._polynomial is not None:
+            right = [root for root, _ in self._polynomial.complex_roots() if root.real > 0]
+            if len(right) == self.size - 1:
+                return right
         at = lambda z: self.fastest * (1 - z)
         function = lambda z: _value(self.determinant, at(z), self._transform(field, at(z)))
         found = zeros_in_disc(function, field.bits, self.size - 1)

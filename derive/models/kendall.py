@@ -133,8 +133,8 @@ class Kendall(Family):
 
         if self["population"] is not None or self["discipline"] not in (None, "fifo"):
             self.admissible()
-            sizes = map(plain, (self.servers, self.capacity, self["population"]))
-            return Station(plain(self["lam"]), plain(self["service"]), *sizes, self["discipline"] or "fifo")
+            values = map(plain, (self["lam"], self["service"], self.servers, self.capacity, self["population"]))
+            return Station(*values, discipline=self["discipline"] or "fifo")  # type: ignore[misc]
         inputs = plain(self["interarrival"]), plain(self["service"]), plain(self["batch"])
         self.admissible()
         return Queue(

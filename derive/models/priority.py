@@ -158,7 +158,7 @@ class Priority(Family):
         return _after_delay(found, delayed, k, "")
 
     @offers(Time)
-    def sojourn(self, i: sp.Expr | None = None) -> Variable:
+    def sojourn(self, i: sp.Expr | None = None) -> Any:
         if i is None:
             return self._mixed(self.sojourn)
         if isinstance(i, AnyIndex):

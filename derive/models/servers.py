@@ -18,7 +18,7 @@ from derive.probability.journal import AsIs, Shown, derived, require, step, step
 from derive.probability.laws.times import Det, Exponential, is_phase_type
 from derive.probability.stages import Shifted, Stages
 from derive.probability.tables import with_geometric_tail
-from derive.probability.variables import Count, Time, Z
+from derive.probability.variables import Count, Time, Variable, Z
 from numeric.runtime.errors import BadInput
 from numeric.solvers.roots import RootName, fixed_point
 from numeric.symbolic.nodes import at, lazy
@@ -28,7 +28,7 @@ class PoissonServers(Lossless):
     """Services start in order of arrival, and last a time that is independent of the wait."""
 
     @offers(Count)
-    def number_at_arrival(self) -> Count:
+    def number_at_arrival(self) -> Variable:
         number = self.number()
         step("Poisson arrivals see the time averages.")
         return number
@@ -101,9 +101,8 @@ class PhaseServers(PoissonServers):
     def chain(self) -> Expansion:
         self.is_steady()
         steps("The state is the number in the system, and how many services are in each phase.", list)
-        return Expansion(
-            PhasesInService(self["lam"], *self["service"].phases(), self.size("c")), self.title, [self.rho() < 1]
-        )
+        start, rows = self["service"].phases()
+        return Expansion(PhasesInService(self["lam"], start, rows, self.size("c")), self.title, [self.rho() < 1])
 
     @offers(Count)
     def number(self) -> Count:

@@ -53,7 +53,7 @@ class Slotted(Lossless):
         return {name: offer for name, offer in super().offered().items() if name != "interarrival"}
 
     @offers(Count)
-    def service(self) -> Count:
+    def service(self) -> Count:  # type: ignore[override]
         return self["service"]
 
     def _in_slot(self, z: sp.Expr) -> sp.Expr:

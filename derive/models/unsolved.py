@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from typing import ClassVar
+
 import sympy as sp
 
-from derive.binding.family import offers
+from derive.binding.family import Family, offers
 from derive.models.kendall import Kendall
 from derive.probability.journal import step
-from derive.probability.variables import Count, NotOffered, Time
+from derive.probability.variables import Count, NeedsOption, NotOffered, Time, Variable
 
 
 class Unsolved(Kendall):
@@ -21,25 +23,25 @@ class Unsolved(Kendall):
             laws = " It is solved for a constant or a phase-type service time, as with service='erlang(2, 3)'."
         elif is_open and self.servers == 1:
             laws = " It is solved for a phase-type time between arrivals, as with interarrival='erlang(2, 3)'."
-        return NotOffered(
+        return (NeedsOption if laws else NotOffered)(
             f"there is no exact method here for {self.title} with these laws, and an approximation is never given as"
             f" a model's value. `derive simulate` estimates it.{laws}"
         )
 
     @offers(Count)
-    def number(self) -> Count:
+    def number(self) -> Variable:
         raise self._refusal()
 
     @offers(Count)
-    def number_waiting(self) -> Count:
+    def number_waiting(self) -> Variable:
         raise self._refusal()
 
     @offers(Time)
-    def wait(self) -> Time:
+    def wait(self) -> Variable:
         raise self._refusal()
 
     @offers(Time)
-    def sojourn(self) -> Time:
+    def sojourn(self) -> Variable:
         raise self._refusal()
 
     @offers()
@@ -65,4 +67,5 @@ class Unsolved(Kendall):
 class Lossless(Unsolved):
     """What the solved queues with unlimited room share with the unsolved ones."""
 
-    preference, alternatives = 0, (Unsolved,)
+    preference = 0
+    alternatives: ClassVar[tuple[type[Family], ...]] = (Unsolved,)

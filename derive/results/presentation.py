@@ -38,7 +38,7 @@ def _loads(setting: Setting, printer: Latex) -> list[Definition]:
             value = setting.plan(Index(Name("rho"), (whole(i),)))[0]
         except DeriveError:
             break
-        if not offer.needs_index:
+        if offer and not offer.needs_index:
             found.append(Definition(sp.Symbol(f"rho{i}", positive=True), value, "load", is_load=True, is_usual=True))
     return found if len({x.value for x in found[1:]}) > 1 else found[:1]
 

@@ -107,8 +107,8 @@ class TimedProcess(Process):
         if name in self.views:
             values = np.array(list(map(self.views[name], self.states)), float)
             return Sample(np.nan_to_num(values), self.durations * ~np.isnan(values))
-        if name == "number_waiting" and name not in names:
-            return Sample(np.maximum(self.path[:, names.index("number")] - self.system.servers, 0), self.durations)
+        if name == "number_waiting" and name not in names and (servers := self.system.servers) is not None:
+            return Sample(np.maximum(self.path[:, names.index("number")] - servers, 0), self.durations)
         if name in self.system.flows:
             return Ratio(self.taken[name], self.durations.sum(), self.taken[name])
         if self.offers[name].plain:

@@ -127,8 +127,8 @@ class Meanings:
         if self.setup.standing is Standing.DECLARED and (own := letter_name(key)) in self.ready.settings[""].parameters:
             return Customs((own,))
         base = symbol.name if isinstance(symbol, Unknown) else ""
-        if own := self._own_symbols.get(_bare(base + "()" if base else key)):
-            return Customs((own,))
+        if printed := self._own_symbols.get(_bare(base + "()" if base else key)):
+            return Customs((printed,))
         called = [
             x for name, x in self.usage.arguments.items() if re.sub(r"[{} ^]", "", base) == re.sub(r"[{} ^]", "", name)
         ]

@@ -15,6 +15,7 @@ from derive.reading.manuscript.prose import Cue, Mention, mentions
 from numeric.runtime.errors import BadInput
 
 _MOST_GUESSES = 4
+_JUST_BEFORE = 10  # lines
 _USUAL = ("M/M/1", "M/M/c", "M/G/1")
 
 
@@ -122,11 +123,14 @@ class Setups:
         return titled or any(self._twisted[x] for x in (setup.part, *below))
 
     def _others(self, sentence: Sentence, own: Setup | None) -> Iterator[Setup]:
-        yield from self._nearby.get(sentence.paragraph, ())
-        yield from self._nearby.get(sentence.paragraph - 1, ())
+        nearby = [*self._nearby.get(sentence.paragraph, ()), *self._nearby.get(sentence.paragraph - 1, ())]
+        yield from nearby
         if own and own.standing is Standing.HEADED and known(own.mention.model):
             return
-        yield from (setup for setup in self.all if setup.part is sentence.part)
+        is_just_set_up = own is not None and known(own.mention.model) and 0 <= sentence.line - own.line < _JUST_BEFORE
+        for setup in self.all:  # a special case that comes later must not bear out a faulty general formula
+            if setup.part is sentence.part and not (is_just_set_up and setup.line > sentence.line):
+                yield setup
         yield from reversed(self._latest[sentence])
         if own is None or own.standing is Standing.GUESSED:
             yield from self.all[:2]
