@@ -13,14 +13,14 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "derive.api": "model chain first_passage from_pgf from_lst exponential det erlang gamma hyperexp phase uniform "
-    "pareto weibull lognormal moments geometric pmf",
+    "pareto weibull lognormal moments geometric pmf mixture empirical",
     "derive.binding.family": "Family Parameter offers",
     "derive.models.registry": "register",
     "derive.probability.variables": "Count Time",
     "derive.probability.journal": "step require",
     "derive.methods.transforms": "solve_pgf solve_lst",
     "derive.results.model": "Model RandomVariable",
-    "derive.results.result": "Result DeriveWarning",
+    "derive.results.result": "Result",
     "derive.results.derivation": "Step Derivation",
     "derive.referee.api": "check verify limits",
     "derive.referee.verdict": "Verdict",
@@ -32,7 +32,9 @@ _HOMES = {
     "derive.report.documents": "write_report",
     "derive.report.plots": "plot",
     "numeric.balls.digits": "Number",
-    "numeric.runtime.errors": "DeriveError BadInput OutsideConditions NoFormula MissingValue DigitsNotReached",
+    "numeric.runtime.errors": (
+        "DeriveWarning DeriveError BadInput OutsideConditions NoFormula MissingValue DigitsNotReached"
+    ),
 }
 _HOME_OF = {name: module for module, names in _HOMES.items() for name in names.split()}
 __all__ = list(_HOME_OF)

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 from derive.models.lookup import blueprint, configure, trees_of
 from derive.models.own import distribution, from_transform
 from derive.models.written import blueprint_of
 from derive.reading.files.models import chain_of
+from derive.reading.files.tables import csv_column
 from derive.results.model import Model, RandomVariable
 from derive.syntax.tree import call
 from derive.syntax.values import parse
@@ -22,6 +24,11 @@ def model(name: str | os.PathLike[str], /, **parameters: Any) -> Model:
     0.6428571429
     """
     return Model(configure(blueprint(name), trees_of(parameters)))
+
+
+def as_model(given: Model | str | os.PathLike[str], values: Mapping[str, Any]) -> Model:
+    """Wherever a model is taken, its name will do."""
+    return given.subs(dict(values)) if isinstance(given, Model) else model(given, **values)
 
 
 def chain(
@@ -51,12 +58,12 @@ def chain(
     return Model(configure(blueprint_of(chain_of(document, title)), {}))
 
 
-def first_passage(chain: Model, start: str, target: str) -> RandomVariable:
+def first_passage(chain: Model | str | os.PathLike[str], start: str, target: str) -> RandomVariable:
     """The time that a finite chain takes from `start` until `target` holds. Both are conditions on its coordinates.
 
     If several states meet `start`, the chain starts in its steady state among them.
     """
-    return RandomVariable(chain._setting, call("passage", parse(start), parse(target)))
+    return RandomVariable(as_model(chain, {})._setting, call("passage", parse(start), parse(target)))
 
 
 def from_pgf(expr: Any, z: Any = "z", unknown: Any = None, conditions: Any = (), **values: Any) -> RandomVariable:
@@ -130,3 +137,17 @@ def geometric(p: Any) -> RandomVariable:
 def pmf(probabilities: Any) -> RandomVariable:
     """The probabilities of 1, 2, …"""
     return distribution("pmf", probabilities)
+
+
+def mixture(probabilities: Any, times: Any) -> RandomVariable:
+    """One of several times, each with its probability."""
+    return distribution("mixture", probabilities, times)
+
+
+def empirical(data: Any, column: str | None = None) -> RandomVariable:
+    """Each of some numbers with equal chances.
+
+    `data` is a list, or a CSV file, which may need the name of a `column`.
+    """
+    is_file = isinstance(data, os.PathLike) or isinstance(data, str) and not data.lstrip().startswith("[")
+    return distribution("empirical", csv_column(Path(data), column) if is_file else data)

@@ -13,6 +13,7 @@ from derive.probability.journal import record, recording, related
 from derive.probability.laws import COUNTS, TIMES
 from derive.probability.variables import METHODS, PROPERTIES, Joint, NotOffered, Variable
 from derive.syntax.messages import quoted, suggestion
+from derive.syntax.spellings import LAWS
 from derive.syntax.tree import (
     Add,
     And,
@@ -197,11 +198,10 @@ class Interpreter:
             except ValueError:
                 raise BadInput(f"{name} needs real numbers, not {quoted(values)}") from None
         laws = {**TIMES, **COUNTS} if self.counts else {**COUNTS, **TIMES}
-        if name not in laws:
-            raise BadInput(
-                f"{quoted(name)} is no known function or distribution.{suggestion(name, [*laws, *FUNCTIONS])}"
-            )
-        return laws[name](*(self.read(a) if isinstance(a, Listing) else self.number(a) for a in arguments))
+        if (law := laws.get(LAWS.get(name.lower(), name.lower()))) is None:
+            hint = suggestion(name, [*laws, *FUNCTIONS]) or f" The distributions are {', '.join(laws)}."
+            raise BadInput(f"{quoted(name)} is no known function or distribution.{hint}")
+        return law(*(self.read(a) if isinstance(a, Listing) else self.number(a) for a in arguments))
 
     def variables(self, owner: Tree) -> list[Callable[[], Any]]:
         """The ways to derive a variable, best first."""
@@ -212,7 +212,10 @@ class Interpreter:
             if not isinstance(variable, Variable):
                 raise BadInput(f"{unparse(owner)} is no random variable, so it has no {verb}")
             if verb not in PROPERTIES + METHODS:
-                raise BadInput(f"{quoted(verb)} is no verb.{suggestion(verb, PROPERTIES + METHODS)}")
+                known = PROPERTIES + METHODS
+                raise BadInput(
+                    f"{quoted(verb)} is no verb." + (suggestion(verb, known) or f" The verbs are {', '.join(known)}.")
+                )
             if verb in PROPERTIES:
                 if arguments:
                     raise BadInput(f"{verb} takes no argument")

@@ -13,12 +13,17 @@ from derive.binding.family import Blueprint, Parameter
 from derive.binding.interpreter import Interpreter
 from derive.probability.indices import STATE, pick
 from derive.probability.journal import require
+from derive.probability.laws import COUNTS, TIMES
 from derive.probability.laws.arrivals import MarkovianArrivals
+from derive.probability.laws.base import Law
+from derive.probability.laws.composed import Total
 from derive.probability.laws.generic import GenericCount, GenericTime
 from derive.probability.laws.opaque import MomentsOnly
+from derive.probability.laws.times import Det
 from derive.probability.variables import Count, Time, Variable
 from derive.syntax.messages import quoted
-from derive.syntax.tree import Call, Listing, Name, Sub, Tree, Value, names, walk, whole
+from derive.syntax.spellings import LAWS
+from derive.syntax.tree import Add, Binary, Call, Derived, Div, Listing, Mul, Name, Sub, Tree, Value, names, walk, whole
 from derive.syntax.values import unparse
 from numeric.runtime.errors import BadInput, NoFormula, OutsideConditions
 
@@ -46,6 +51,23 @@ class Red:
     def __call__(self, n: int) -> sp.Expr:
         rising = self.most * (n - self.low) / (self.high - self.low)
         return sp.Piecewise((1, n >= self.high), (0, n <= self.low), (rising, True))
+
+
+def _law_named(name: str) -> str | None:
+    """How a law is written, if this is the name of one and of nothing else."""
+    law = {**COUNTS, **TIMES}.get(LAWS.get(name.lower(), name.lower()))
+    return (
+        f"{law.kind}({', '.join(law.signature)})"
+        if isinstance(law, type) and issubclass(law, Law) and name != "gamma"
+        else None
+    )
+
+
+def _holds_law(tree: Tree) -> bool:
+    """Whether some operand is a distribution."""
+    if isinstance(tree, Call):
+        return tree.function == "gamma" or tree.function != "exp" and bool(_law_named(tree.function))
+    return isinstance(tree, Derived) or isinstance(tree, Binary) and any(map(_holds_law, tree.children))
 
 
 class Values(Interpreter):
@@ -142,6 +164,20 @@ class Values(Interpreter):
             value = pick(value, i, name)
         return value
 
+    def read(self, tree: Tree) -> Any:
+        match tree:
+            case Add(left, right) if not self.counts and _holds_law(tree):
+                parts = [self.read(side) for side in (left, right)]
+                return Total(*(Det(part) if isinstance(part, sp.Expr) else part for part in parts))
+            case Mul() | Div() | Sub() | Add() if _holds_law(tree):
+                raise BadInput(
+                    "times can be added, as in det(1) + exponential(2), or mixed, as in mixture([0.3, 0.7], [det(1),"
+                    f" exponential(2)]); {quoted(unparse(tree))} is neither"
+                )
+            case Derived(source):
+                return source.as_input()
+        return super().read(tree)
+
     def call(self, name: str, arguments: tuple[Tree, ...]) -> Any:
         if name == "map":
             return MarkovianArrivals(*map(self.read, arguments))
@@ -198,6 +234,15 @@ class Values(Interpreter):
     def _item(self, p: Parameter, tree: Tree, layer: int, label: str) -> Any:
         if isinstance(tree, Name):  # an item that is named like its list is a symbol of its own
             tree, layer = self.given(tree.name, max(layer, 1) if p.each and tree.name == p.name else layer)
+        if p.kind == "time" and isinstance(tree, Call) and tree.function == "exp":
+            tree = Call("exponential", tree.arguments)
+        if (
+            isinstance(tree, Name)
+            and p.kind in ("time", "count")
+            and (usage := _law_named(tree.name))
+            and tree.name != p.name
+        ):
+            raise BadInput(f"{label}: {tree.name} needs its arguments, as in {usage}")
         if p.may_be_infinite and tree == Name("inf"):
             return sp.oo
         if isinstance(tree, Name) and p.kind == "arrivals":

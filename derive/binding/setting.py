@@ -12,15 +12,19 @@ from derive.binding.family import Blueprint, Family, Offer
 from derive.binding.interpreter import Interpreter, first_offered
 from derive.binding.parameters import ASSUMPTIONS, GENERIC_SYMBOL, Layers, Values, item
 from derive.probability.indices import AnyIndex
-from derive.probability.journal import Entry, record, recording
+from derive.probability.journal import Condition, Entry, Move, record, recording
 from derive.probability.variables import NotOffered, Variable
 from derive.syntax.messages import quoted, suggestion
+from derive.syntax.spellings import measure
 from derive.syntax.tree import Call, Div, Index, Name, Tree, Verb, names, owner_name
-from derive.syntax.values import unparse
+from derive.syntax.values import parse, unparse
 from derive.syntax.vocabulary import QUANTITIES, symbol, transform_symbol
-from numeric.runtime.errors import BadInput, DeriveError
+from numeric.runtime.errors import BadInput, DeriveError, NoFormula, OutsideConditions
 from numeric.runtime.threads import cached_property
+from numeric.symbolic.formulas import formula
+from numeric.symbolic.nodes import at
 
+NO_ARRIVALS = "lam_to_0"  # the symbol that stands for an arrival rate of 0, until its limit is taken
 _RATES = {"lam": "arrival rate", "mu": "service rate", "c": "number of servers"}
 # What takes conditions or names from the rules of a model file: how many, and in words.
 OF_RULES = {
@@ -121,11 +125,18 @@ class Setting:
             return [lambda: self.reader.moment_symbol(name)]
         if name in self.names():
             return [lambda: self.reader.name(name, *index)]
+        if (meant := self.meant_by(name)) and not index:
+            return [lambda: Quantities(self).read(meant)]
         printed = {QUANTITIES[x].symbol.replace("_", ""): x for x in self.names() if x in QUANTITIES}.get(
             name.replace("_", "")
         )
         hint = suggestion(printed or name, self.names()) or f" `derive models {self.blueprint.name}` lists what it has."
         raise NotOffered(f"{self.blueprint.name} has no quantity {quoted(name)}.{hint}")
+
+    def meant_by(self, name: str) -> Tree | None:
+        """The quantity of a textbook's symbol, such as W_q, unless the model has its own use for the name."""
+        tree = parse(text) if name not in self.names() and (text := measure(name)) else None
+        return tree if tree and set(names(tree)) <= self.offered.keys() else None
 
     def _offered(self, name: str, family: Family, offer: Offer, index: tuple[sp.Expr, ...]) -> Any:
         if len(index) != offer.indices and (offer.indices >= 0 if index else offer.needs_index):
@@ -141,6 +152,8 @@ class Setting:
         with recording() as entries:
             record(*self.given)
             value = Quantities(self).number(tree)
+        if NO_ARRIVALS in self.unknown:
+            return _without_arrivals(value, entries, tree)
         return value, list(dict.fromkeys(entries))
 
     def is_variable(self, tree: Tree) -> bool:
@@ -149,6 +162,8 @@ class Setting:
             case Call("passage") | Verb(_, "given" | "at"):
                 return True
         name = owner_name(tree) or ""
+        if meant := self.meant_by(name):
+            return self.is_variable(meant)
         if offer := self.offer(name):
             return offer.kind is not None
         return name in self.reader.laws or (name in self.parameters and self.parameters[name].kind in ("time", "count"))
@@ -181,6 +196,16 @@ class Setting:
             return self.plan(Name("rho"))[0] if "rho" in self.offered else None
         except DeriveError:
             return None
+
+
+def _without_arrivals(plan: sp.Expr, entries: list[Entry], quantity: Tree) -> tuple[sp.Expr, list[Entry]]:
+    rate = sp.Symbol(NO_ARRIVALS, positive=True)
+    try:
+        value = formula(at(formula(plan), rate, sp.S.Zero))
+    except (NoFormula, ZeroDivisionError):
+        raise OutsideConditions(f"{unparse(quantity)} cannot be had at lam = 0. Give lam a positive value.") from None
+    conditions = [x for x in entries if isinstance(x, Condition) and not x.relation.has(rate)]
+    return value, [*conditions, Move("With no arrivals, the value is its limit in light traffic.", None)]
 
 
 def _laplace(quantity: Tree, arguments: tuple[Tree, ...]) -> Tree:

@@ -14,7 +14,7 @@ from derive.checking.points import MAX_SIZE, amount
 from derive.checking.proof import Attempt
 from derive.checking.search import Search
 from derive.printing.terminal import plain
-from derive.syntax.tree import Decimal, Index, Pow, Tree, Value, Verb, whole
+from derive.syntax.tree import Decimal, Index, Pow, Tree, Value, Varied, Verb, whole
 from derive.syntax.vocabulary import symbol
 from numeric.runtime.errors import BadInput, DeriveError, OutsideConditions
 from numeric.runtime.time_limit import OutOfTime
@@ -109,13 +109,13 @@ def _goes_beyond(search: Search, name: str, largest: sp.Expr) -> bool:
 
 
 def _constants(tree: Tree) -> Iterator[sp.Expr]:
-    """The numbers that a formula brings of its own: no index, no exponent, and none as plain as 1 or 2."""
+    """The numbers that a formula brings of its own: no index, exponent or input, and none as plain as 1 or 2."""
     match tree:
         case Value(number) | Decimal(number):
             yield from [number] * bool(number.is_Rational and number not in (0, 1, 2))
         case Pow(base, _):
             yield from _constants(base)
-        case Index() | Verb(_, "moment"):
+        case Index() | Verb(_, "moment") | Varied():
             pass
         case _:
             yield from (x for child in tree.children for x in _constants(child))

@@ -20,6 +20,11 @@ def whole(text: str) -> int:
 
 OPTIONS: dict[str, dict[str, Any]] = {
     "--json": {"action": "store_true", "help": "print one JSON object"},
+    "--format": {
+        "choices": ("plain", "json", "github"),
+        "default": "plain",
+        "help": "github writes annotations for a pull request",
+    },
     "--steps": {"action": "store_true", "help": "show the derivation"},
     "--latex": {"action": "store_true", "help": "print amsmath"},
     "--width": {
@@ -66,7 +71,7 @@ COMMANDS = {
     ),
     "eval": (
         "evaluate, with every digit right",
-        "MODEL QUANTITY… name=value …",
+        "MODEL [QUANTITY…] name=value …",
         "--digits --json",
         "derive eval M/D/1 'wait.sf(10)' lam=0.8 mu=1 --digits 50",
     ),
@@ -79,7 +84,7 @@ COMMANDS = {
     "verify": (
         "check claims files, manuscripts or bundled papers",
         "FILE_OR_PAPER…",
-        f"--all --notation --jobs --scheduler {_JUDGING}",
+        f"--all --notation --format --jobs --scheduler {_JUDGING}",
         "derive verify feedback-priority",
     ),
     "limits": (

@@ -10,9 +10,11 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+from derive.api import empirical
 from derive.binding.interpreter import DEFAULT_ARGUMENT
 from derive.binding.setting import Setting
 from derive.models.lookup import blueprint, configure, trees_of
+from derive.results.model import usual_measures
 from derive.syntax.messages import quoted
 from derive.syntax.tree import Call, Index, Tree, Verb, names, nodes, walk
 from derive.syntax.values import parse
@@ -33,20 +35,28 @@ def split_words(words: Sequence[str]) -> tuple[list[str], dict[str, str]]:
     return plain, values
 
 
+def _with_data(text: str) -> Any:
+    """On the command line, empirical(FILE) and empirical(FILE, COLUMN) read a table."""
+    found = re.fullmatch(
+        r"""(?i)\s*empirical\(\s*["']?([^\[\]"',]+\.(?:csv|tsv|txt))["']?\s*(?:,([^()]+))?\)\s*""", text
+    )
+    return empirical(found[1], found[2] and found[2].strip(" '\"")) if found else text
+
+
 def setting_for(model: str, values: dict[str, str], trees: Sequence[Tree]) -> Setting:
     """A value may also go to a symbol that only a quantity has, as t in wait.sf(t)."""
     spare = {name for t in walk(*trees) if isinstance(t, Call | Verb) for name in names(*t.arguments)}
     spare |= {name for t in nodes(Index, *trees) for name in names(*t.indices)}
     spare |= {DEFAULT_ARGUMENT[t.verb] for t in nodes(Verb, *trees) if t.verb in DEFAULT_ARGUMENT}
-    return configure(blueprint(model), trees_of(values), frozenset(spare))
+    given = {name: _with_data(text) for name, text in values.items()}
+    return configure(blueprint(model), trees_of(given), frozenset(spare))
 
 
 def question(arguments: Namespace) -> tuple[Setting, list[tuple[str, Tree]]]:
-    """The model, and each quantity's text with its tree."""
+    """The model, and each quantity's text with its tree. If none is named, they are the usual measures."""
     texts, values = split_words(arguments.words[1:])
     if not texts:
-        blueprint(arguments.words[0])
-        raise BadInput(f"name a quantity, such as wait.mean: {arguments.usage}")
+        texts = usual_measures(setting_for(arguments.words[0], values, []))
     trees = [parse(text) for text in texts]
     return setting_for(arguments.words[0], values, trees), list(zip(texts, trees, strict=True))
 

@@ -17,14 +17,16 @@ def run(arguments: Namespace) -> int:
     for text, result in results:
         try:
             value = result.evaluate(arguments.digits)
-            rows.append({"quantity": text, "value": str(value), "accuracy": value.accuracy})
+            rows.append({"quantity": text, "value": str(value), "accuracy": value.accuracy, "unit": value.unit or None})
         except DigitsNotReached as error:
             print(f"{text}: {error}", file=sys.stderr)
-            rows.append({"quantity": text, "value": error.reached, "accuracy": error.reached and error.accuracy})
+            accuracy = error.reached and error.accuracy
+            rows.append({"quantity": text, "value": error.reached, "accuracy": accuracy, "unit": None})
             status = 3
     if arguments.json:
         print_json({"results": rows})
     for row in [] if arguments.json else rows:
         if row["value"]:
-            print(f"{row['quantity']:<{max(len(text) for text, _ in results)}} = {row['value']}  ({row['accuracy']})")
+            shown = " ".join(filter(None, (row["value"], row["unit"])))
+            print(f"{row['quantity']:<{max(len(text) for text, _ in results)}} = {shown}  ({row['accuracy']})")
     return status

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from derive.cli.common import progress_bar
 from derive.reading.files.claims import ClaimsFile, Context
+from derive.reading.manuscript.formats import SUFFIXES
 from derive.reading.manuscript.outline import Outline
-from derive.reading.manuscript.scan import SUFFIXES
 from derive.referee.api import BUDGET
 from derive.referee.judge import Options
 from derive.referee.manuscript.review import ManuscriptJob

@@ -5,6 +5,7 @@ from __future__ import annotations
 from argparse import Namespace
 from decimal import Decimal
 
+from derive.binding.restating import with_values
 from derive.cli.common import print_json, setting_for, split_words
 from derive.results.model import Model
 from derive.results.result import Result
@@ -22,7 +23,7 @@ def run(arguments: Namespace) -> int:
     setting = setting_for(arguments.words[0], values, [target])
     value = format(Decimal(size(Model(setting), targets[0], arguments.name, arguments.digits, arguments.whole)), "f")
     side = next((tree for tree in target.children if names(tree)), target.children[0])
-    reached = Result(setting.substituted({arguments.name: parse(value)}), side).evaluate(arguments.digits)
+    reached = Result(with_values(setting, {arguments.name: parse(value)}), side).evaluate(arguments.digits)
     if arguments.json:
         print_json(
             {
@@ -32,5 +33,5 @@ def run(arguments: Namespace) -> int:
             }
         )
     else:
-        print(f"{arguments.name} = {value}, where {unparse(side)} = {reached}")
+        print(f"{arguments.name} = {value}, where {unparse(side)} = {reached} {reached.unit}".rstrip())
     return 0

@@ -14,6 +14,7 @@ from derive.cli.common import print_json, progress_bar
 from derive.referee import api
 from derive.referee.digest import Digest, Verdicts
 from derive.referee.judge import Options
+from derive.report.annotations import github_lines
 from numeric.runtime.jobs import Runner
 
 _COLOURS = {"✓": 32, "✗": 31, "?": 33, "!": 33, "≈": 36, "=": 2}
@@ -53,15 +54,20 @@ def conclude(
         write_report(
             verdicts, arguments.report, "Report on " + ("; ".join(title for title, _ in parts) or "one formula")
         )
-    if arguments.json:
-        print_json({"claims": [v.to_dict() for v in verdicts], "inferred": [asdict(x) for x in verdicts.inferred]})
-        return verdicts.status
     remaining = iter(groups)
-    for title, listed in parts:
-        own = Verdicts.joined([next(remaining) for _ in listed])
+    titled = [(title, Verdicts.joined([next(remaining) for _ in listed])) for title, listed in parts]
+    status = verdicts.status or max(own.status for _, own in titled)  # a file that gave no claim counts too
+    form = getattr(arguments, "format", "plain")
+    if arguments.json or form == "json":
+        print_json({"claims": [v.to_dict() for v in verdicts], "inferred": [asdict(x) for x in verdicts.inferred]})
+        return status
+    if form == "github":
+        print(*github_lines(verdicts), verdicts.summary(), sep="\n")
+        return status
+    for title, own in titled:
         heading = "".join(c for c in title if c.isprintable())
         lines = [v.describe() for v in own] if detail else [heading, *Digest(own).lines(arguments.verbose)]
         print("\n".join(map(_coloured, lines)) + "\n" * (len(parts) > 1))
     if len(parts) > 1:
         print(f"In all, {verdicts.summary()}")
-    return verdicts.status
+    return status

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from derive.binding.family import Blueprint
+from derive.binding.restating import restated
 from derive.binding.setting import Setting
 from derive.models.kendall import Kendall, blueprint_for
 from derive.models.kendall_names import KendallName
@@ -52,7 +53,10 @@ def blueprint(name: str | os.PathLike[str], folder: Path | None = None) -> Bluep
     if found := _registered(name) or (_load_plugins() and _registered(name)):
         return found
     if kendall := KendallName.parsed(name):
-        raise BadInput(f"there is no exact method here for {quoted(kendall.title)}. `derive models` lists the models.")
+        way = "`derive models` lists the models."
+        if kendall.population and kendall.arrivals == "M":
+            way = "A finite population with any service time and one server is the model finite-source, with N sources."
+        raise BadInput(f"there is no exact method here for {quoted(kendall.title)}. {way}")
     hint = next((hint for pattern, hint in _ELSEWHERE if re.search(pattern, key_of(name))), None)
     if (folder or Path()).joinpath(name[:200].replace("\0", "") + ".toml").is_file():
         hint = f" Did you mean {name}.toml?"
@@ -117,12 +121,16 @@ def trees_of(values: Mapping[str, Any]) -> dict[str, Tree]:
 def configure(plan: Blueprint, trees: dict[str, Tree], spare: frozenset[str] = frozenset()) -> Setting:
     """A model with these values. A name that has no effect is refused, unless it is among the `spare` ones."""
     fixed = dict(plan.fixed)
-    for name in trees.keys() & fixed.keys():
-        if trees[name] != fixed[name]:
-            hint = f" To choose it, use {_BELONGS[name]}." if name in ("service", "interarrival") else ""
-            raise BadInput(f"the name {plan.name} already fixes {name}.{hint}")
-    setting = Setting(plan, (trees,))
-    for name in trees:
+
+    def build(values: dict[str, Tree]) -> Setting:
+        for name in values.keys() & fixed.keys():
+            if values[name] != fixed[name]:
+                hint = f" To choose it, use {_BELONGS[name]}." if name in ("service", "interarrival") else ""
+                raise BadInput(f"the name {plan.name} already fixes {name}.{hint}")
+        return Setting(plan, (values,))
+
+    setting = restated(plan, trees, spare, build)
+    for name in setting.layers[0]:
         if name not in setting.parameters and name not in setting.reader.used | spare and not setting.takes(name):
             known = [p for p in setting.parameters if p not in fixed]
             hint = (

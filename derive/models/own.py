@@ -14,7 +14,7 @@ from derive.binding.setting import Quantities, Setting
 from derive.methods.transforms import closed, normalising
 from derive.probability.journal import recording, require, step
 from derive.probability.variables import Count, S, Time, Transformed, Variable, Z, certainly
-from derive.results.model import RandomVariable
+from derive.results.model import RandomVariable, law_of
 from derive.syntax.messages import quoted
 from derive.syntax.tree import Add, Compare, Mul, Name, Pow, Tree, Verb, call, names, nodes
 from derive.syntax.values import parse, tree_of
@@ -29,12 +29,7 @@ _VETTING_SECONDS, _SAMPLES = 1.0, 24
 
 
 def distribution(kind: str, *arguments: Any) -> RandomVariable:
-    discrete = kind in ("geometric", "pmf")
-    parameter = Parameter("batch" if discrete else "service", "count" if discrete else "time", "a distribution")
-    tree = call(kind, *map(tree_of, arguments))
-    return RandomVariable(
-        Setting(Blueprint("distribution", (Family,), (parameter,)), ({parameter.name: tree},)), Name(parameter.name)
-    )
+    return law_of(call(kind, *map(tree_of, arguments)), discrete=kind in ("geometric", "pmf"))
 
 
 def _vetted(plan: sp.Expr, what: str, high: Any = sp.oo) -> sp.Expr:

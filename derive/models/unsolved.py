@@ -19,7 +19,7 @@ class Unsolved(Kendall):
         self.admissible()
         is_open = self.capacity == sp.oo and self["batch"] is None and not self["theta"]
         laws = ""
-        if is_open and self["lam"] is not None and self["interarrival"].kind == "exponential":
+        if is_open and self["lam"] is not None and getattr(self["interarrival"], "kind", "") == "exponential":
             laws = " It is solved for a constant or a phase-type service time, as with service='erlang(2, 3)'."
         elif is_open and self.servers == 1:
             laws = " It is solved for a phase-type time between arrivals, as with interarrival='erlang(2, 3)'."

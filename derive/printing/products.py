@@ -73,14 +73,15 @@ def digits(number: fmpq) -> float:
 class Products:
     """`weight` gives the length of each variable in print. `together` are changes of several variables at once.
 
-    The variables that are `rates` of arrival read badly below the line.
+    The variables that are `rates` of arrival read badly below the line, and so do the loads that hold them.
     """
 
     def __init__(
         self, weight: Callable[[int], float], relations: list[Relation], together: list[Change], rates: set[int]
     ) -> None:
         self.weight = weight
-        self._rates = {f"x{i}" for i in rates}
+        loads = (x.variable for x in relations if rates & x.value.variables())
+        self._rates = {f"x{i}" for i in rates.union(*(load.variables() for load in loads))}
         self.polynomials: dict[str, Any] = {}
         self._lengths: dict[str, float] = {}
         self._factored: dict[Any, Product] = {}

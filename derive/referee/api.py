@@ -13,18 +13,18 @@ from derive import papers
 from derive.models.lookup import blueprint, trees_of
 from derive.papers import COLLECTIONS
 from derive.reading.files.claims import Claim, ClaimsFile, Context, read_claims
-from derive.reading.manuscript.outline import Outline
-from derive.reading.manuscript.scan import SUFFIXES
+from derive.reading.manuscript.formats import SUFFIXES, refusal
+from derive.reading.manuscript.outline import Outline, outlines
+from derive.reading.manuscript.projects import Disk, project
 from derive.referee.digest import Verdicts
 from derive.referee.judge import Job, Options, judge
 from derive.referee.manuscript.review import ManuscriptJob
 from derive.referee.manuscript.verdicts import review
 from derive.referee.verdict import Verdict
 from derive.results.model import Model
-from derive.results.result import DeriveWarning
 from derive.syntax.messages import quoted, suggestion
 from derive.syntax.values import unparse
-from numeric.runtime.errors import BadInput
+from numeric.runtime.errors import BadInput, DeriveWarning
 from numeric.runtime.jobs import Runner
 
 Source = str | os.PathLike[str]
@@ -73,16 +73,34 @@ def check(
     return judge(Job(claim_of(model, latex, notation or {}, where, parameters), options_of(budget)))[0]
 
 
+def _manuscripts(files: Disk, inputs: list[Path]) -> list[Outline]:
+    found, left_out = outlines(files, inputs)
+    if not found:
+        raise BadInput(f"{files.root.name} holds no manuscript, such as a .tex or a .md file")
+    if left_out:
+        listed = ", ".join(path.relative_to(files.root).as_posix() for path in left_out)
+        warnings.warn(
+            f"no document of {files.root.name} includes these, so they are not checked: {listed}", DeriveWarning, 3
+        )
+    return found
+
+
 def gather(source: Source, notation: ClaimsFile | None, options: Options, inputs: list[Path]) -> tuple[str, list[Work]]:
     """The title and the claims of a file or a bundled paper. `inputs` collects the files that were read."""
     name = os.fspath(source)
-    path = papers.path(name) if name in COLLECTIONS and not Path(name).is_file() else Path(name)
-    if not path.suffix and not path.exists():
+    path = papers.path(name) if name in COLLECTIONS and not os.path.isfile(name) else Path(name)
+    if not path.suffix and not os.path.exists(path):
         hint = suggestion(name, COLLECTIONS) or f" The papers are {', '.join(COLLECTIONS)}."
         raise BadInput(f"there is no file or paper {quoted(name)}.{hint}")
+    if files := project(path):
+        return files.root.name, [ManuscriptJob(outline, notation, options) for outline in _manuscripts(files, inputs)]
     if path.suffix.lower() in SUFFIXES:
         return path.name, [ManuscriptJob(Outline(path, inputs), notation, options)]
-    file = read_claims(path)
+    try:
+        file = read_claims(path)
+    except BadInput as error:
+        is_foreign = path.suffix.lower() != ".toml" and re.search("valid TOML|not text|NUL|too large", str(error))
+        raise refusal(path) if is_foreign else error from None
     if not file.claims:
         raise BadInput(f"{path} holds no [[claim]] and no [[table]]. A notation file goes after --notation.")
     models = [name for claim in file.claims for name in (claim.context.model, (claim.context.versus or ("",))[0])]

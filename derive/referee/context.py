@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from derive.binding.family import Parameter
-from derive.binding.setting import Setting
+from derive.binding.setting import NO_ARRIVALS, Setting
 from derive.checking.scope import Empty, Scope
 from derive.models.lookup import blueprint, configure, trees_of
 from derive.printing.terminal import plain
@@ -18,7 +18,7 @@ from derive.referee.queues import Queues
 from derive.syntax.tree import Tree, names
 from derive.syntax.values import unparse
 from derive.syntax.vocabulary import symbol
-from numeric.runtime.errors import BadInput
+from numeric.runtime.errors import BadInput, OutsideConditions
 from numeric.runtime.threads import cached_property
 
 NO_MODEL = "none"
@@ -63,6 +63,13 @@ def _is_at_odds(parameter: Parameter, name: str, values: dict[str, Tree]) -> boo
 
 
 def models_of(context: Context) -> dict[str, Setting]:
+    settings = _models_of(context)
+    if any(NO_ARRIVALS in setting.unknown for setting in settings.values()):
+        raise OutsideConditions("in a claim, lam must be positive, not 0. For light traffic, give limit = 'lam -> 0'.")
+    return settings
+
+
+def _models_of(context: Context) -> dict[str, Setting]:
     if context.setting:
         return {"": context.setting}
     if context.model.strip().lower() in ("", NO_MODEL):

@@ -66,12 +66,12 @@ class Verdicts(tuple[Verdict, ...]):
 
     @property
     def status(self) -> int:
-        """The command line's exit status: 1 if any is refuted, else 3 if any is open, else 0."""
+        """The command line's exit status: 1 if any is refuted, else 3 if any is open or there is none, else 0."""
         kinds = {verdict.verdict for verdict in self}
-        return 1 if "refuted" in kinds else 3 if kinds & {"undecided", "unreadable"} else 0
+        return 1 if "refuted" in kinds else 3 if not kinds or kinds & {"undecided", "unreadable"} else 0
 
     def __bool__(self) -> bool:
-        return len(self) > 0 and self.status == 0
+        return self.status == 0
 
     def summary(self) -> str:
         counts = Counter(verdict.verdict for verdict in self)

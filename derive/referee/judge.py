@@ -241,6 +241,7 @@ def guarded(seconds: float, work: Callable[[], T], fault: Callable[[Finding], T]
 def _judged(job: Job, ready: Prepared) -> Verdict:
     claim, options = job.claim, job.options
     about = {"model": ready.describe(), "file": claim.file, "source": claim.source, "note": claim.note}
+    about["path"] = claim.path
     base = Verdict("", "", claim.label, claim.line, claim.latex or _shown(claim, ready), **about)  # type: ignore[arg-type]
     try:
         statements = _statements(claim, ready)

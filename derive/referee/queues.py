@@ -12,6 +12,7 @@ import sympy as sp
 
 from derive.binding.interpreter import first_offered
 from derive.binding.parameters import GENERIC_SYMBOL
+from derive.binding.restating import varied
 from derive.binding.setting import Quantities, Setting
 from derive.checking.interpreter import Mathematics
 from derive.checking.scope import Point
@@ -35,13 +36,13 @@ from derive.syntax.tree import (
     Neg,
     Operator,
     Random,
-    Resized,
     Slope,
     Sub,
     Tending,
     Tree,
     Value,
     Variance,
+    Varied,
     Verb,
     conjuncts,
     nodes,
@@ -138,6 +139,12 @@ class Queues:
         return is_factor or bool(re.fullmatch(r"lam\d*|central_lam", name))
 
 
+def _is_same(first: sp.Expr, second: sp.Expr) -> bool:
+    if first.free_symbols or second.free_symbols:
+        return bool(formula(first - second) == 0)
+    return evaluate(first) == evaluate(second)
+
+
 class OfQueues(Quantities, Mathematics):
     def __init__(self, settings: Mapping[str, Setting], letters: Mapping[str, sp.Expr]) -> None:
         Quantities.__init__(self, settings[""])
@@ -187,12 +194,21 @@ class OfQueues(Quantities, Mathematics):
                 return derivative(formula(self.number(body)), x, x, self.order(order))
             case Tending():
                 raise NoFormula("the limit in a parameter must be a whole side of its relation")
-            case Resized(quantity, size, to):
-                first, *later = self.setting.layers
-                other = Setting(self.setting.blueprint, (first | {size: Value(self.number(to))}, *later))
-                record(*other.given)
-                return OfQueues({**self.settings, "": other}, self.letters).number(quantity)
+            case Varied(quantity, inputs, to):
+                return self._varied(quantity, dict(zip(inputs, map(self.number, to), strict=True)))
         return super().read(tree)
+
+    def _varied(self, quantity: Tree, inputs: dict[str, sp.Expr]) -> sp.Expr:
+        """An input such as λ/μ can be changed in several ways, which must all give the same."""
+        values = []
+        for other in varied(self.setting, inputs):
+            record(*other.given)
+            values.append(OfQueues({**self.settings, "": other}, self.letters).number(quantity))
+        if not all(_is_same(values[0], value) for value in values[1:]):
+            raise NoFormula(
+                f"{unparse(quantity)} depends on more than {', '.join(inputs)}, so it is no function of them"
+            )
+        return values[0]
 
     def argument(self, tree: Tree, verb: str, owner: Variable, place: int) -> sp.Expr:
         x = self.number(tree)

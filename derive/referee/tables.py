@@ -13,7 +13,7 @@ from derive.checking.finding import Counterexample, in_words
 from derive.checking.obligation import Obligation
 from derive.printing.latex import Latex
 from derive.reading.files.claims import Claim
-from derive.reading.files.tables import heading
+from derive.reading.files.tables import heading, is_blank
 from derive.reading.latex.notation import quantity_tree
 from derive.referee.context import models_of
 from derive.referee.queues import Queues
@@ -30,7 +30,7 @@ _PRINTED = re.compile(r"([-+]?)(\d*\.?\d+|\d+\.)([eE][-+]?\d+)?\s*(%?)", re.ASCI
 
 def _printed(text: str, what: str) -> tuple[sp.Expr, sp.Expr, bool]:
     """A number, one unit of its last place, and whether it is a percentage."""
-    if (match := _PRINTED.fullmatch(text.replace("−", "-"))) is None:
+    if (match := _PRINTED.fullmatch(re.sub("[−–]", "-", text))) is None:
         raise BadInput(f"{what} must be a number, not {quoted(text)}")
     scale = number("1" + (match[3] or "")) / (100 if match[4] else 1)
     places = len(match[2].partition(".")[2])
@@ -60,18 +60,19 @@ def judge_table(claim: Claim, seconds: float) -> list[Verdict]:
         _typeset={"latex": shown},
         model=settings[""].describe(),
         file=claim.file,
+        path=claim.path,
         source=claim.source,
         note=claim.note,
     )
     verdicts, errors = [], []
     for line, cells in claim.rows:
         text = next((cell for name, cell in cells if heading(name) == heading(claim.column)), "")
-        if text in ("", "-", "–", "—"):
+        if is_blank(text):
             continue
         values = {
             name if settings[""].takes(name) else known[heading(name)]: cell
             for name, cell in cells
-            if heading(name) in known and heading(name) != heading(claim.column) and cell
+            if heading(name) in known and heading(name) != heading(claim.column) and not is_blank(cell)
         }
         row = replace(base, label=f"{claim.label}, row {line}")
         try:
@@ -86,9 +87,10 @@ def judge_table(claim: Claim, seconds: float) -> list[Verdict]:
                 for name, cell in cells
                 if heading(name) in known and name != claim.column and not re.search(r"\d", cell)
             ]
-            raise BadInput(
-                f"row {line}" + (f" gives no number for {lacking[0]}" if lacking else f": {error}")
-            ) from None
+            if not lacking:
+                raise BadInput(f"row {line}: {error}") from None
+            verdicts.append(replace(row, verdict="undecided", reason=f"the row gives no number for {lacking[0]}"))
+            continue
         except DeriveError as error:
             verdicts.append(replace(row, verdict="undecided", reason=str(error)))
             continue

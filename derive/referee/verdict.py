@@ -45,6 +45,7 @@ class Verdict:
     role: str = "assertion"  # or premise
     given: tuple[str, ...] = ()  # the earlier equations and the conditions that were used
     suspect: bool = False  # it is undecided, and looks wrong
+    path: str = ""  # of the file, from the working folder
     _typeset: dict[str, str] = field(default_factory=dict, compare=False)  # safe LaTeX of latex, repair and correct
     _symbols: dict[str, str] = field(default_factory=dict, compare=False)  # the same of each key of `reading`
     _tried: Any = field(default=None, compare=False)  # the link that was refuted, with the context of its model
@@ -77,6 +78,7 @@ class Verdict:
             "role": self.role,
             "given": list(self.given),
             "suspect": self.suspect,
+            "path": self.path or None,
         }
 
     def describe(self, detail: bool = True, with_file: bool = False) -> str:
@@ -102,9 +104,11 @@ class Verdict:
         return "; ".join(f"{plain(key)}: {meaning}" for key, meaning in self.reading.items())
 
     def _tag(self, with_file: bool) -> str:
-        parts = (self.file * with_file, self.label, f"line {self.line}" * self.in_manuscript)
-        label = ", ".join(dict.fromkeys(filter(None, parts)))
-        return "".join(c for c in f"({label})" if c.isprintable()) if label else ""
+        """`file:line`, as an editor reads it, and the label."""
+        is_placed = bool(self.path and self.line) and self.in_manuscript
+        label = "" if is_placed and self.label == f"line {self.line}" else self.label
+        parts = (f"{self.path}:{self.line}:" if is_placed else self.file * with_file, label and f"({label})")
+        return "".join(c for c in " ".join(filter(None, parts)) if c.isprintable())
 
     def _formula(self, name: str = "latex") -> str:
         text = plain(self._typeset.get(name) or getattr(self, name) or "")

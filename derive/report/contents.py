@@ -6,7 +6,9 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from datetime import date
 
+from derive import __version__
 from derive.printing.terminal import plain
 from derive.referee.context import NO_MODEL
 from derive.referee.digest import Digest, Verdicts
@@ -78,3 +80,10 @@ def the_rest(digest: Digest) -> list[Chapter]:
         Chapter("Premises", digest.premises, is_brief),
     )
     return [chapter for chapter in chapters if chapter.verdicts]
+
+
+def byline(verdicts: Verdicts) -> str:
+    """What was checked, when, and by which version."""
+    files = list(dict.fromkeys(verdict.file for verdict in verdicts if verdict.file))
+    named = ", ".join(files[:5]) + " and others" * (len(files) > 5)
+    return f"{named}{': c' if named else 'C'}hecked on {date.today().isoformat()} by queuederive {__version__}."

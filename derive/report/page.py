@@ -10,7 +10,7 @@ from xml.etree import ElementTree
 from derive.printing.terminal import plain
 from derive.referee.digest import Digest, Verdicts
 from derive.referee.verdict import MARKS, Verdict
-from derive.report.contents import SIGNATURE, Chapter, details, findings, legend, place, the_rest
+from derive.report.contents import SIGNATURE, Chapter, byline, details, findings, legend, place, the_rest
 from derive.report.prose import marked
 from derive.results.derivation import with_mathematics
 
@@ -114,7 +114,8 @@ def _coverage(digest: Digest) -> Iterator[str]:
 def as_html(verdicts: Verdicts, title: str) -> str:
     digest = Digest(verdicts)
     parts = ["<!DOCTYPE html>", f"<!-- {SIGNATURE} -->", _HEAD, f"<title>{escape(title)}</title></head>"]
-    parts.append(f"<body><h1>{escape(title)}</h1><p>{escape(verdicts.summary())}.</p>")
+    parts.append(f"<body><h1>{escape(title)}</h1><p>{escape(byline(verdicts))}</p>")
+    parts.append(f"<p>{escape(verdicts.summary())}.</p>")
     parts += [line for chapter in findings(digest) for line in _chapter(chapter)]
     parts += _coverage(digest)
     parts += [line for chapter in the_rest(digest) for line in _chapter(chapter)]

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from derive.referee.digest import Digest, Verdicts
 from derive.referee.verdict import Verdict
-from derive.report.contents import SIGNATURE, Chapter, details, findings, legend, place, the_rest
+from derive.report.contents import SIGNATURE, Chapter, byline, details, findings, legend, place, the_rest
 from derive.report.prose import typeset
 from derive.results.derivation import Derivation, Step
 from derive.syntax.vocabulary import escape
@@ -68,7 +68,7 @@ def _coverage(digest: Digest) -> Iterator[str]:
 def as_latex(verdicts: Verdicts, title: str) -> str:
     digest, printed = Digest(verdicts), set[Step]()
     lines = [f"% {SIGNATURE}", _PREAMBLE, rf"{{\LARGE {escape(title[:300])}\par}}\medskip"]
-    lines.append(escape(verdicts.summary()) + ".\n")
+    lines += [escape(byline(verdicts)) + "\n", escape(verdicts.summary()) + ".\n"]
     lines += [line for chapter in findings(digest) for line in _chapter(chapter, digest, printed)]
     lines += _coverage(digest)
     lines += [line for chapter in the_rest(digest) for line in _chapter(chapter, digest, printed)]

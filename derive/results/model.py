@@ -9,15 +9,21 @@ from typing import Any
 
 import sympy as sp
 
+from derive.binding.family import Blueprint, Family, Parameter
 from derive.binding.interpreter import DEFAULT_ARGUMENT
+from derive.binding.restating import accepts, with_values
 from derive.binding.setting import Setting
+from derive.probability.journal import recording
 from derive.probability.variables import Count, NeedsOption, NotOffered, Time
 from derive.results.result import Result
 from derive.syntax.messages import quoted, suggestion
-from derive.syntax.tree import Index, Name, Tree, Verb
+from derive.syntax.spellings import VERBS
+from derive.syntax.tree import Add, Derived, Index, Name, Tree, Verb
 from derive.syntax.values import parse, tree_of, unparse
 from derive.syntax.vocabulary import QUANTITIES
 from numeric.runtime.errors import BadInput
+from numeric.symbolic.formulas import formula
+from numeric.symbolic.nodes import at
 
 
 class NoSuchQuantity(NotOffered, AttributeError):
@@ -26,6 +32,7 @@ class NoSuchQuantity(NotOffered, AttributeError):
 
 def _found(setting: Setting, tree: Tree) -> Any:
     """A random variable, a quantity that awaits its index, or a result."""
+    tree = isinstance(tree, Name) and setting.meant_by(tree.name) or tree
     if setting.is_variable(tree):
         return RandomVariable(setting, tree)
     if isinstance(tree, Name):
@@ -112,14 +119,60 @@ class RandomVariable(Indexed):
         """A coordinate of a Markov chain at the time t, from the model's `start`."""
         return RandomVariable(self._setting, Verb(self._tree, "at", (tree_of(t),)))
 
+    def __getattr__(self, name: str) -> Any:
+        if name in VERBS:
+            return getattr(self, VERBS[name])
+        if name == "median":
+            return self.quantile("1/2")
+        verbs = [verb for verb in dir(type(self)) if not verb.startswith("_")]
+        raise NoSuchQuantity(f"a random variable has no {quoted(name)}. Its verbs are {', '.join(verbs)}.")
+
+    def __add__(self, other: Any) -> RandomVariable:
+        """The sum of independent times."""
+        return law_of(Add(self._as_tree(), tree_of(other)))
+
+    __radd__ = __add__
+
     def _as_tree(self) -> Tree:
-        """A named distribution can be the value of a parameter."""
-        if self._setting.blueprint.name != "distribution":
-            raise BadInput(f"{unparse(self._tree)} is derived, and only a named distribution can be a parameter")
-        return self._setting.layers[0][unparse(self._tree)]
+        """A named distribution, or a transform of the user's, can be the value of a parameter."""
+        if self._setting.blueprint.name == "distribution":
+            return self._setting.layers[0][unparse(self._tree)]
+        if self._setting.blueprint.name != "transform":
+            raise BadInput(
+                f"{unparse(self._tree)} belongs to a model, and cannot be a law. Give its transform to"
+                " from_lst or from_pgf."
+            )
+        if open_names := [*self._setting.unknown]:
+            raise BadInput(f"as a law, a transform needs a value for {open_names[0]}. Give it to from_lst or from_pgf.")
+        return Derived(_OwnLaw(self._setting))
 
     def __repr__(self) -> str:
         return unparse(self._as_tree()) if self._setting.blueprint.name == "distribution" else super().__repr__()
+
+
+@dataclass(frozen=True)
+class _OwnLaw:
+    setting: Setting
+
+    def as_input(self) -> Time | Count:
+        with recording():
+            own = self.setting.routes("variable", ())[0]()
+        body = formula(own.body)
+        if not own.discrete:
+            return Time(lambda s: at(body, own.dummy, s))
+        if own.pmf(sp.S.Zero) != 0 and formula(own.pmf(sp.S.Zero)) != 0:
+            raise BadInput("a count that is a parameter starts from 1, and this generating function is not 0 at 0")
+        return Count(lambda z: at(body, own.dummy, z), 1)
+
+    def __str__(self) -> str:
+        return f"transform({unparse(self.setting.blueprint.data.transform)})"
+
+
+def law_of(tree: Tree, discrete: bool = False) -> RandomVariable:
+    """A distribution by itself."""
+    parameter = Parameter("batch" if discrete else "service", "count" if discrete else "time", "a distribution")
+    setting = Setting(Blueprint("distribution", (Family,), (parameter,)), ({parameter.name: tree},))
+    return RandomVariable(setting, Name(parameter.name))
 
 
 def parameter_table(setting: Setting) -> list[tuple[str, str]]:
@@ -165,6 +218,32 @@ def _listed(setting: Setting, name: str) -> Listed | None:
     return Listed(written, setting.meaning(name), ", ".join(verbs)) if refused < len(routes) else None
 
 
+_USUAL = (
+    "rho utilization throughput loss number.pmf(0) wait.sf(0) number.mean number_waiting.mean sojourn.mean wait.mean"
+)
+
+
+def usual_measures(setting: Setting) -> list[str]:
+    """Those that the model has: of the whole system, and then of each class, node or queue."""
+    texts = [*_USUAL.split(), *(f"{name}.mean" for name in setting.families[0].coordinates() if name != "number")]
+    parts = max(
+        (len(x) for name, x in setting.values.items() if name == "mu" or name == "lam" if isinstance(x, list)),
+        default=0,
+    )
+    for i in range(1, parts + 1):
+        texts += [f"utilization[{i}]", f"number[{i}].mean", f"sojourn[{i}].mean", f"wait[{i}].mean"]
+    found, refusals = [], []
+    for text in texts:
+        try:
+            setting.plan(parse(text))
+            found.append(text)
+        except NotOffered as error:
+            refusals.append(error)
+    if not any(text.endswith(".mean") for text in found):
+        raise refusals[-1]
+    return found
+
+
 def briefly(verbs: str) -> str:
     """The verbs of a variable, or just its kind if it has them all."""
     return next(
@@ -191,7 +270,7 @@ class Model:
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
             raise AttributeError(name)
-        if name not in self._setting.names():
+        if name not in self._setting.names() and not self._setting.meant_by(name):
             hint = suggestion(name, self._setting.names())
             raise NoSuchQuantity(f"{self._setting.blueprint.name} has no quantity {quoted(name)}.{hint}")
         return _found(self._setting, Name(name))
@@ -203,11 +282,11 @@ class Model:
         """The same model with values for some of its symbols."""
         trees = {str(name): tree_of(value) for name, value in {**(values or {}), **more}.items()}
         for name in trees:
-            if not self._setting.takes(name):
+            if not accepts(self._setting, name):
                 raise BadInput(
                     f"{self._setting.describe()} has no symbol {quoted(name)}.{suggestion(name, self._setting.unknown)}"
                 )
-        return Model(self._setting.substituted(trees))
+        return Model(with_values(self._setting, trees))
 
     def __repr__(self) -> str:
         return f"<model {self._setting.describe()}>"

@@ -6,12 +6,16 @@ import importlib
 import warnings
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
+import mpmath
 import sympy as sp
 
 from derive.binding.interpreter import DEFAULT_ARGUMENT
+from derive.binding.restating import accepts, with_values
 from derive.binding.setting import Setting
+from derive.binding.units import in_unit, units_of
 from derive.printing.latex import Latex
 from derive.printing.layout import checked_width
 from derive.printing.terminal import plain
@@ -23,6 +27,7 @@ from derive.results.functions import lambdified
 from derive.results.narration import STEP_SECONDS, Narration
 from derive.results.presentation import Presentation, Printed
 from derive.syntax.messages import quoted, suggestion
+from derive.syntax.spellings import unit_name
 from derive.syntax.tree import (
     Add,
     Binary,
@@ -41,7 +46,7 @@ from derive.syntax.tree import (
 )
 from derive.syntax.values import tree_of, unparse
 from numeric.balls.digits import Number
-from numeric.runtime.errors import BadInput, MissingValue, NoFormula
+from numeric.runtime.errors import BadInput, DeriveWarning, MissingValue, NoFormula
 from numeric.runtime.threads import cached_property, is_quiet, quietly
 from numeric.runtime.time_limit import OutOfTime, within
 from numeric.solvers.roots import Root
@@ -50,10 +55,6 @@ from numeric.symbolic.formulas import formula
 
 FORMULA_SECONDS = 60
 _LAMBDIFY_SECONDS = 4  # for the formula, without which each point is evaluated by itself
-
-
-class DeriveWarning(UserWarning):
-    """A result is right for its model, and the model may not be what was meant."""
 
 
 class Result:
@@ -190,7 +191,7 @@ class Result:
     def _check_names(self, given: Sequence[str]) -> None:
         free = {s.name for s in self._plan.free_symbols} | self._own_symbols()
         for name in given:
-            if not self._setting.takes(name) and (
+            if not accepts(self._setting, name) and (
                 name not in free
                 or self._setting.reader.is_given(name)
                 and name not in {s.name for s in self._plan.free_symbols}
@@ -203,12 +204,14 @@ class Result:
         """Put values for symbols, found by name and all at once. Values outside the conditions are refused."""
         trees = {str(name): tree_of(value) for name, value in {**(values or {}), **more}.items()}
         self._check_names(list(trees))
-        return Result(self._setting.substituted(trees), self._tree)
+        return Result(with_values(self._setting, trees, self._own_symbols()), self._tree)
 
     def evaluate(self, digits: int = 15, **values: Any) -> Number:
         """The value to so many significant digits, all of them right."""
         if values:
             return self.subs(values).evaluate(digits)
+        if units := units_of(self._setting, self._tree):
+            return self._measured(units, digits)
         try:
             value = evaluate(self._plan, digits)
         except MissingValue:
@@ -218,6 +221,24 @@ class Result:
             except (NoFormula, OutOfTime, MissingValue):
                 raise MissingValue(self._missing()) from None
         return value
+
+    def _measured(self, units: list[str], digits: int) -> Number:
+        """A time in the shortest unit, and a rate in the longest.
+
+        How the value scales with the unit tells which it is.
+        """
+
+        def value(unit: str, digits: int, share: int = 1) -> Number:
+            with quietly():
+                return Result(in_unit(self._setting, unit, share), self._tree).evaluate(digits)
+
+        whole, halves = (abs(mpmath.mpmathify(value(units[0], 20, share))) for share in (1, 2))
+        power = 0.0 if whole == halves else float(mpmath.log(halves / whole, 2)) if whole and halves else 0.5
+        if abs(power - round(power)) > 1e-14:
+            raise BadInput(f"the rates have units, so each time in {self.quantity} needs one too, as in wait.sf(5 min)")
+        unit, order = unit_name(units[0 if power > 0 else -1]), abs(round(power))
+        written = "per " * (power < 0) + unit + f"^{order}" * (order > 1)
+        return replace(value(unit, digits), unit=written if order else "")
 
     def _missing(self) -> str:
         try:

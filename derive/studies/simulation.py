@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 import math
+import os
 import re
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import sympy as sp
 
+from derive.api import as_model
 from derive.binding.interpreter import DEFAULT_ARGUMENT
-from derive.binding.setting import Quantities, Setting
+from derive.binding.setting import NO_ARRIVALS, Quantities, Setting
+from derive.binding.units import units_of, without_units
 from derive.checking.obligation import Obligation
 from derive.methods.transient import Transient
 from derive.models.inputs import plain
@@ -25,6 +29,7 @@ from derive.referee.verdict import Verdict
 from derive.results.model import Model
 from derive.results.result import Result
 from derive.syntax.messages import quoted
+from derive.syntax.spellings import unit_name
 from derive.syntax.tree import (
     And,
     Chance,
@@ -46,7 +51,7 @@ from derive.syntax.tree import (
 from derive.syntax.values import parse, unparse
 from derive.syntax.vocabulary import INPUTS, QUANTITIES
 from numeric.balls.digits import Number
-from numeric.runtime.errors import BadInput, DeriveError
+from numeric.runtime.errors import BadInput, DeriveError, DeriveWarning
 from numeric.runtime.jobs import Progress, Runner
 from numeric.runtime.threads import quietly
 from numeric.runtime.time_limit import within
@@ -200,7 +205,11 @@ def estimates(
 
     if not isinstance(customers, int) or customers > MAX_CUSTOMERS:
         raise BadInput(f"customers must be a whole number within the limit of {MAX_CUSTOMERS:,}, not {customers}")
-    reader = _Measured(setting)
+    if NO_ARRIVALS in setting.unknown:
+        raise BadInput("with lam = 0 there is nothing to simulate")
+    if units := units_of(setting, *trees):
+        warnings.warn(f"times are in {unit_name(units[0])}, and rates per {unit_name(units[0])}", DeriveWarning, 3)
+    reader = _Measured(setting := without_units(setting))
     plans = [reader.number(tree) for tree in trees]
     system = reader.system()
     if not reader.measures:
@@ -232,7 +241,7 @@ def _one_run(job: tuple[Setting, list[Tree], int, int]) -> list[Estimate]:
 
 
 def simulate(
-    model: Model,
+    model: Model | str | os.PathLike[str],
     *quantities: str,
     customers: int = 1_000_000,
     seed: int = 0,
@@ -248,7 +257,7 @@ def simulate(
     """
     if not quantities:
         raise BadInput("name at least one quantity to simulate, such as 'wait.mean'")
-    return estimates(model.subs(values)._setting, [parse(text) for text in quantities], customers, seed, progress)
+    return estimates(as_model(model, values)._setting, [parse(text) for text in quantities], customers, seed, progress)
 
 
 def runs(jobs: list[tuple[Setting, list[Tree], int, int]], runner: Runner) -> list[list[Estimate]]:

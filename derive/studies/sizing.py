@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import os
 import time
 import warnings
 from collections.abc import Iterator
@@ -11,14 +12,18 @@ from typing import Any
 
 import sympy as sp
 
+from derive.api import as_model
+from derive.binding.restating import accepts, with_values
 from derive.binding.setting import Setting
+from derive.binding.units import units_of, without_units
 from derive.results.model import Model
-from derive.results.result import DeriveWarning
+from derive.results.result import Result
 from derive.syntax.messages import quoted, suggestion
+from derive.syntax.spellings import PARAMETERS
 from derive.syntax.tree import Compare, Value
 from derive.syntax.values import number, parse
 from numeric.balls.digits import decide
-from numeric.runtime.errors import BadInput, DeriveError, OutsideConditions
+from numeric.runtime.errors import BadInput, DeriveError, DeriveWarning, OutsideConditions
 from numeric.runtime.threads import quietly
 from numeric.solvers.quantiles import least_whole
 from numeric.symbolic.evaluation import evaluate
@@ -36,7 +41,7 @@ class _Target:
         if not isinstance(tree, Compare) or tree.relation in ("==", "!="):
             raise BadInput(f"a target is one inequality, such as 'loss <= 1e-9', not {quoted(text)}")
         self.tree = tree
-        if not setting.takes(name):
+        if not accepts(setting, name):
             raise BadInput(
                 f"{quoted(name)} is not left open in {setting.describe()}.{suggestion(name, setting.unknown)}"
             )
@@ -52,13 +57,24 @@ class _Target:
 
     def _met(self, x: sp.Expr) -> bool:
         try:
-            setting = self.setting.substituted({self.name: Value(x)})
+            setting = with_values(self.setting, {self.name: Value(x)})
+            if units_of(setting, self.tree):
+                self._check_units(setting)
+                setting = without_units(setting)
             left, right = (setting.plan(side)[0] for side in self.tree.children)
         except OutsideConditions as error:
             self.values[x], self.refusal = None, error
             return False
         self.values[x] = right if left.is_Rational and not right.is_Rational else left
         return decide(sp.Rel(left, right, self.tree.relation, evaluate=left.is_infinite or False))
+
+    def _check_units(self, setting: Setting) -> None:
+        """Like must be compared with like."""
+        left, right = (Result(setting, side).evaluate(3) for side in self.tree.children)
+        if left and right and left.unit != right.unit:
+            raise BadInput(
+                f"the sides of {quoted(self.text)} differ in their units. Write a time as in wait.mean <= 2 min."
+            )
 
     def has_stalled(self) -> bool:
         """Whether the last three values agree to 12 digits. That proves nothing of the sizes beyond."""
@@ -144,7 +160,9 @@ def _whole_edge(target: _Target) -> int:
     raise Unreachable(f"no whole {target.name} meets {target.text}, though {edge:.6g} does")
 
 
-def size(model: Model, target: str, name: str, digits: int = 15, whole: bool = False, **values: Any) -> int | Decimal:
+def size(
+    model: Model | str | os.PathLike[str], target: str, name: str, digits: int = 15, whole: bool = False, **values: Any
+) -> int | Decimal:
     """The least whole c or K that meets a target; or the largest lam, or the least mu, rounded to the safe side.
 
     The search takes the target to change once at most over the values that have a steady state.
@@ -155,12 +173,13 @@ def size(model: Model, target: str, name: str, digits: int = 15, whole: bool = F
     """
     if not isinstance(digits, int) or not 1 <= digits <= 100:
         raise BadInput(f"digits must be a whole number from 1 to the limit of 100, not {digits}")
-    model = model.subs(values)
-    goal = _Target(model._setting, target, name)
-    if model._setting.unknown.get(name) in ("time", "count"):
+    setting = as_model(model, values)._setting
+    name = name if setting.takes(name) else PARAMETERS.get(name, name)
+    goal = _Target(setting, target, name)
+    if setting.unknown.get(name) in ("time", "count"):
         raise BadInput(f"{name} is a distribution; name a number in it, as in {name}='det(x)' --for x")
     with quietly():
-        if not model._setting.is_whole(name):
+        if not setting.is_whole(name):
             return _whole_edge(goal) if whole else _edge(goal, digits)[0]
         least, fails = _least(goal)
     if fails is not None:

@@ -6,6 +6,7 @@ import csv
 import html
 import io
 import itertools
+import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -13,12 +14,15 @@ from typing import Any
 
 import sympy as sp
 
+from derive.api import as_model
 from derive.binding.interpreter import Interpreter
+from derive.binding.restating import accepts, with_values
 from derive.binding.setting import Setting
 from derive.results.model import Model
 from derive.results.result import Result
 from derive.studies.simulation import Estimate, runs
 from derive.syntax.messages import quoted, suggestion
+from derive.syntax.spellings import PARAMETERS
 from derive.syntax.tree import Tree, Value, names
 from derive.syntax.values import number, parse, tree_of, unparse
 from numeric.balls.digits import Number, decide
@@ -70,11 +74,30 @@ class Sweep:
             )
         return [float("nan" if (x := row.values[self.quantities.index(name)]) is None else x) for row in self.rows]
 
+    def _headings(self) -> list[str]:
+        units = [
+            next((x.unit for x in column if x is not None and x.unit), "")
+            for column in zip(*(row.values for row in self.rows), strict=True)
+        ]
+        return [f"{name} ({unit})" if unit else name for name, unit in zip(self.quantities, units, strict=True)]
+
+    def to_pandas(self) -> Any:
+        """A DataFrame of floats, with a column for each parameter and each quantity."""
+        try:
+            import pandas
+        except ImportError:
+            raise BadInput("a DataFrame needs pandas: pip install pandas") from None
+        header, *lines = self.table()
+        columns = {name: [line[i] for line in lines] for i, name in enumerate(header)}
+        return pandas.DataFrame(
+            {name: x if name == "note" else [float(y or "nan") for y in x] for name, x in columns.items()}
+        )
+
     def table(self) -> list[list[str]]:
         """The header and the rows, as text."""
         simulated, noted = any(row.simulated for row in self.rows), any(row.note for row in self.rows)
         extra = [f"{q} {part}" for q in self.quantities for part in ("simulated", "low", "high")] * simulated
-        lines = [[*self.parameters, *self.quantities, *extra, *["note"] * noted]]
+        lines = [[*self.parameters, *self._headings(), *extra, *["note"] * noted]]
         for row in self.rows:
             more = [f"{x:.6g}" for e in row.simulated for x in (e.estimate, e.low, e.high)] or [""] * len(extra)
             lines.append([*row.at, *("" if x is None else str(x) for x in row.values), *more, *[row.note] * noted])
@@ -88,7 +111,9 @@ class Sweep:
     def to_dict(self) -> dict[str, Any]:
         def point(row: Row) -> dict[str, Any]:
             results = [
-                {"quantity": q, "value": x and str(x), "accuracy": x and x.accuracy}
+                {"quantity": q, "value": None, "accuracy": None, "unit": None}
+                if x is None
+                else {"quantity": q, "value": str(x), "accuracy": x.accuracy, "unit": x.unit or None}
                 for q, x in zip(self.quantities, row.values, strict=True)
             ]
             for result, e in zip(results, row.simulated, strict=False):
@@ -127,7 +152,7 @@ def is_range(value: Any) -> bool:
     return (
         bool(re.search("[:,]", re.sub(r"[(\[].*[)\]]", "", value)))
         if isinstance(value, str)
-        else isinstance(value, Iterable)
+        else isinstance(value, Iterable) and getattr(value, "__iter__", None) is not None
     )
 
 
@@ -176,7 +201,8 @@ class _Work:
     formulas: tuple[tuple[sp.Expr, tuple[Any, ...]] | None, ...]
 
     def setting_at(self, point: Sequence[sp.Expr]) -> Setting:
-        return self.setting.substituted({name: Value(x) for name, x in zip(self.names, point, strict=True)})
+        trees: dict[str, Tree] = {name: Value(x) for name, x in zip(self.names, point, strict=True)}
+        return with_values(self.setting, trees, names(*self.trees))
 
     def _from_formula(self, closed: tuple[sp.Expr, tuple[Any, ...]], point: Sequence[sp.Expr]) -> Number | None:
         expr, conditions = closed
@@ -224,7 +250,7 @@ def _closed(setting: Setting, tree: Tree, swept: Sequence[str]) -> tuple[sp.Expr
 
 
 def sweep(
-    model: Model,
+    model: Model | str | os.PathLike[str],
     quantities: str | Sequence[str],
     over: Mapping[str, Any] | None = None,
     /,
@@ -247,7 +273,7 @@ def sweep(
     """
     named = {**(over or {}), **more}
     given = {name: x for name, x in named.items() if is_range(x)}
-    setting = model.subs({name: x for name, x in named.items() if name not in given})._setting
+    setting = as_model(model, {name: x for name, x in named.items() if name not in given})._setting
     texts = tuple(quantities) if isinstance(quantities, list | tuple) else (quantities,)
     trees, runner = tuple(map(parse, texts)), Runner(jobs, scheduler, progress)
     if not 1 <= len(given) <= 2 or not trees:
@@ -255,11 +281,14 @@ def sweep(
             f"a sweep needs a quantity, and one or two ranges such as lam=0.1:0.9:9; it has {len(given)} ranges"
         )
     for name in given:
-        if not setting.takes(name) and (name in setting.names() or not any(name in names(tree) for tree in trees)):
+        if not accepts(setting, name) and (name in setting.names() or not any(name in names(tree) for tree in trees)):
             raise BadInput(
                 f"{quoted(name)} is not left open in {setting.describe()}.{suggestion(name, setting.unknown)}"
             )
-    axes = [axis(name, values, setting.is_whole(name)) for name, values in given.items()]
+    axes = [
+        axis(name, values, setting.is_whole(PARAMETERS.get(name, name)) or setting.is_whole(name))
+        for name, values in given.items()
+    ]
     if not 0 < (count := len(axes[0][0]) * len(axes[-1][0]) ** (len(axes) - 1)) <= MAX_POINTS:
         raise BadInput(f"a sweep of {count:,} points is empty or too large: the limit is {MAX_POINTS:,}")
     points = [point[::-1] for point in itertools.product(*(values for values, _ in reversed(axes)))]

@@ -348,12 +348,19 @@ class Chance(Operator):
 
 
 @node
-class Resized(Tree):
-    """A quantity of the same model at another size, as in Erlang's recursion."""
+class Varied(Tree):
+    """A quantity of the same model where some inputs, such as c and lam/mu, have other values."""
 
     quantity: Tree
-    size: str
-    to: Tree
+    inputs: tuple[str, ...]
+    to: tuple[Tree, ...]
+
+
+@node
+class Derived(Tree):
+    """A Python caller's random variable, as the law of a parameter."""
+
+    source: Any
 
 
 @node

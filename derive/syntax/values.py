@@ -17,7 +17,9 @@ from typing import Any
 
 import sympy as sp
 
+from derive.syntax.foreign import foreign_law
 from derive.syntax.messages import quoted
+from derive.syntax.spellings import SECONDS, VERBS, spelt_out
 from derive.syntax.tree import (
     Add,
     And,
@@ -25,6 +27,7 @@ from derive.syntax.tree import (
     Call,
     Compare,
     Decimal,
+    Derived,
     Div,
     Index,
     Letter,
@@ -40,13 +43,26 @@ from derive.syntax.tree import (
     Value,
     Verb,
     Verbatim,
+    with_names,
 )
 from numeric.runtime.errors import BadInput
 
 MAX_TEXT, MAX_EXPONENT, MAX_DEPTH = 200_000, 100_000, 150
 _NUMBER = re.compile(r"(?<![\w.])(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?(j?)(?![\w.])", re.ASCII)
 _SPELLINGS = {"^": "**", "λ": "lam", "μ": "mu", "θ": "theta", "ρ": "rho", "α": "alpha", "β": "beta", "∞": "inf"}
-_SPELLINGS |= {"−": "-", "×": "*", "·": "*", "≤": "<=", "≥": ">=", "≠": "!="}
+_SPELLINGS |= dict.fromkeys("−–—‒‐‑", "-") | {
+    "÷": "/",
+    "⋅": "*",
+    "⁄": "/",
+    "×": "*",
+    "·": "*",
+    "≤": "<=",
+    "≥": ">=",
+    "≠": "!=",
+}
+_AMOUNT = re.compile(
+    rf"(?P<over>/\s*)?(?P<amount>(?<![\w.])[\d.]+(?:[eE][-+]?\d+)?|\))\s*(?P<unit>{'|'.join(SECONDS)})(?![\w(])"
+)
 _BINARY = {ast.Add: Add, ast.Sub: Sub, ast.Mult: Mul, ast.Div: Div, ast.Pow: Pow}
 _RELATIONS = {ast.Lt: "<", ast.LtE: "<=", ast.Eq: "==", ast.NotEq: "!=", ast.GtE: ">=", ast.Gt: ">"}
 
@@ -57,6 +73,13 @@ def number(text: str) -> sp.Rational:
     if len(exponent) > 8 or abs(int(exponent or 0)) > MAX_EXPONENT:
         raise BadInput(f"{quoted(text)} is too large or too small: the limit of an exponent is {MAX_EXPONENT:,}")
     return sp.Rational(*decimal.Decimal(text).as_integer_ratio())
+
+
+def _with_unit(found: re.Match[str]) -> str:
+    amount, unit = found["amount"], found["unit"]
+    if found["over"]:
+        raise BadInput(f"…/{amount} {unit} can be read in two ways. Write 1/({amount} {unit}) or (1/{amount}) {unit}.")
+    return f")*{spelt_out(unit)}" if amount == ")" else f"({amount}*{spelt_out(unit)})"
 
 
 def parse(text: str) -> Tree:
@@ -76,9 +99,15 @@ def parse(text: str) -> Tree:
 
     source = unicodedata.normalize("NFKC", text.replace("²", "^2").replace("³", "^3"))
     source = re.sub(r"\blambda\b", "lam", "".join(_SPELLINGS.get(c, c) for c in source))
-    source = " ".join(source.split())
+    source = _AMOUNT.sub(_with_unit, " ".join(source.split()).replace(" per ", "/"))
+    source = re.sub(r"(?<![\w.])([\d.]+) ?%", r"(\1/100)", source)
+    if re.fullmatch(r"\d+,\d+", source):
+        raise BadInput(f"cannot read {quoted(text)}: write a decimal with a point, and a list in square brackets")
     if re.search(r"""[#'"\\]|(?<![\w.])\d[\d.]*(?![eE][-+]?\d|j\b)[^\W\d]""", source):
-        raise BadInput(f"cannot read {quoted(text)}: a value holds numbers, names, + - * / ^, lists and distributions")
+        raise BadInput(
+            f"cannot read {quoted(text)}: a value holds numbers, names, + - * / ^, lists and distributions,"
+            " and a product needs its *"
+        )
     try:
         return _translate(ast.parse(_NUMBER.sub(placeholder, source), mode="eval").body, literals, 0)
     except BadInput as error:
@@ -121,11 +150,13 @@ def _translate(node: ast.expr, literals: list[sp.Expr], depth: int) -> Tree:
         case ast.Call(ast.Name(name), arguments, []) if not name.startswith("_"):
             return Call(name, each(arguments))
         case ast.Call(ast.Attribute(owner, verb), arguments, []) if not verb.startswith("_"):
-            return Verb(one(owner), verb, each(arguments))
+            return Verb(one(owner), VERBS.get(verb, verb), each(arguments))
         case ast.Call(ast.Name(), _, [_, *_]):
             raise BadInput("arguments go without names, as in exponential(2), whose argument is the rate")
+        case ast.Attribute(owner, "median"):
+            return Verb(one(owner), "quantile", (Value(sp.S.Half),))
         case ast.Attribute(owner, verb) if not verb.startswith("_"):
-            return Verb(one(owner), verb)
+            return Verb(one(owner), VERBS.get(verb, verb))
         case ast.Subscript(owner, index):
             return Index(one(owner), each(index.elts if isinstance(index, ast.Tuple) else [index]))
         case ast.BoolOp(joint, parts):
@@ -143,6 +174,8 @@ def tree_of(value: Any) -> Tree:
         return parse(value)
     if isinstance(value, bool):
         return Name(str(value).lower())
+    if law := foreign_law(value):
+        return with_names(parse(law[0]), {name: tree_of(x) for name, x in law[1].items()})
     if isinstance(value, sp.Expr):
         return Value(value.xreplace({x: number(str(x)) for x in value.atoms(sp.Float)}))
     if isinstance(value, numbers.Rational):
@@ -179,6 +212,8 @@ def _written(tree: Tree) -> tuple[str, int]:
     match tree:
         case Name(text) | Letter(text) | Verbatim(text):
             return text, _TIGHTEST
+        case Derived(source):
+            return str(source), _TIGHTEST
         case Value(value) | Decimal(value):
             text = str(value).replace("**", "^")
             return text, _TIGHTEST if text.isalnum() else 1

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import operator
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -30,13 +31,15 @@ _PATIENCE = 40.0  # seconds for the attempts after the first, unless that one wa
 class Number:
     """A value whose every digit is right. `accuracy` is exact, certified or estimated.
 
-    `str` gives the digits; `float`, `complex` and `mpmath.mpf` accept it. It compares by its digits.
+    `str` gives the digits; `float`, `complex` and `mpmath.mpf` accept it. It compares by its digits. Arithmetic
+    on it gives a plain float, which promises no digits.
     """
 
     real: str
     accuracy: str
     digits: int
     imag: str = "0"
+    unit: str = ""  # where the rates had units
 
     def __str__(self) -> str:
         if self.imag == "0":
@@ -73,6 +76,24 @@ class Number:
     def __lt__(self, other: object) -> bool:
         return pair[0] < pair[1] if (pair := self._paired(other)) else NotImplemented
 
+    def _plain(self) -> float | complex:
+        return float(self) if self.imag == "0" else complex(self)
+
+    def __bool__(self) -> bool:
+        return self != 0
+
+    def __int__(self) -> int:
+        return int(Decimal(self.real))
+
+    def __round__(self, places: int | None = None) -> float:
+        return round(Decimal(self.real)) if places is None else round(float(self), places)
+
+    def __neg__(self) -> float | complex:
+        return -self._plain()
+
+    def __abs__(self) -> float:
+        return abs(self._plain())
+
     def __hash__(self) -> int:
         return hash(complex(self))
 
@@ -86,6 +107,20 @@ class Number:
     def as_sympy(self) -> sp.Expr:
         x = sp.Float(self.real, self.digits)
         return x if self.imag == "0" else x + sp.I * sp.Float(self.imag, self.digits)
+
+
+def _arithmetic(operation: Callable[[Any, Any], Any], is_swapped: bool) -> Callable[[Number, Any], Any]:
+    def apply(self: Number, other: Any) -> Any:
+        own = mpmath.mpmathify(self) if isinstance(other, mpmath.mpf | mpmath.mpc) else self._plain()
+        other = other._plain() if isinstance(other, Number) else float(other) if isinstance(other, Decimal) else other
+        return operation(other, own) if is_swapped else operation(own, other)
+
+    return apply
+
+
+for _name in ("add", "sub", "mul", "truediv", "floordiv", "mod", "pow"):
+    setattr(Number, f"__{_name}__", _arithmetic(getattr(operator, _name), False))
+    setattr(Number, f"__r{_name}__", _arithmetic(getattr(operator, _name), True))
 
 
 def _written(value: Decimal, digits: int, exact: bool = False) -> str:

@@ -31,3 +31,7 @@ class DigitsNotReached(DeriveError):
 
 class Imprecise(DeriveError):
     """The working precision is too low to go on. Callers raise it and try again."""
+
+
+class DeriveWarning(UserWarning):
+    """A result is right for its model, and the model may not be what was meant."""

@@ -2,6 +2,7 @@
 
 Times: ("exponential", rate), ("det", value), ("erlang", k, rate), ("gamma", shape, rate), ("hyperexp", ps, rates),
 ("phase", alpha, T), ("uniform", a, b), ("pareto", shape, scale), ("weibull", shape, scale), ("lognormal", mu, sigma).
+Made of those, or of data: ("total", law, law), ("mixture", ps, laws), ("empirical", data).
 Arrivals may also be ("map", D0, D1).
 Counts, all from 1: ("det", r), ("geometric", p), ("pmf", gs).
 """
@@ -73,6 +74,12 @@ def draw_times(rng: Generator, law: Law, size: int) -> Array:
             return scale * rng.weibull(shape, size)
         case ("lognormal", mu, sigma):
             return rng.lognormal(mu, sigma, size)
+        case ("total", first, second):
+            return draw_times(rng, first, size) + draw_times(rng, second, size)
+        case ("mixture", ps, laws):
+            return LawsByKind(laws).draw(rng, choose(rng, ps, size))
+        case ("empirical", data):
+            return rng.choice(np.asarray(data, float), size)
         case ("geometric" | "pmf", _):  # a number of slots
             return draw_counts(rng, law, size).astype(float)
     raise _unknown_time(law)
@@ -92,7 +99,7 @@ def _absorption_times(rng: Generator, alpha: Array, T: Array, size: int) -> Arra
 
 
 def moment(law: Law, k: float) -> float:
-    """A moment of a time, which may be infinite. For a phase-type law it is exact only if k is whole."""
+    """A moment of a time, which may be infinite. For a phase-type law or a sum it is exact only if k is whole."""
     match law:
         case ("exponential", rate):
             return math.gamma(k + 1) / rate**k
@@ -114,11 +121,28 @@ def moment(law: Law, k: float) -> float:
             return scale**k * math.gamma(1 + k / shape)
         case ("lognormal", mu, sigma):
             return math.exp(k * mu + (k * sigma) ** 2 / 2)
+        case ("total", first, second):
+            if k != int(k):
+                return (moment(first, k) ** (1 / k) + moment(second, k) ** (1 / k)) ** k  # Minkowski's bound
+            return sum(math.comb(int(k), j) * moment(first, j) * moment(second, k - j) for j in range(int(k) + 1))
+        case ("mixture", ps, laws):
+            return sum(p * moment(part, k) for p, part in zip(ps, laws, strict=True) if p)
+        case ("empirical", data):
+            return float(np.mean(np.asarray(data, float) ** k))
         case ("geometric", p):
             return sum(n**k * p * (1 - p) ** (n - 1) for n in range(1, min(int((50 + 10 * k) / p), 10**6)))
         case ("pmf", gs):
             return sum(n**k * g for n, g in enumerate(gs, 1))
     raise _unknown_time(law)
+
+
+def parts(law: Law) -> Iterator[Law]:
+    """The simple laws that a law is made of."""
+    match law:
+        case ("total", *laws) | ("mixture", _, laws):
+            yield from (part for inner in laws for part in parts(inner))
+        case _:
+            yield law
 
 
 def mean_time(law: Law) -> float:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from numeric.simulate.laws import Law, moment
+from numeric.simulate.laws import Law, moment, parts
 from numeric.simulate.measures import Measure
 from numeric.simulate.process import Process
 from numeric.simulate.tallies import BATCHES, Estimate, Tally
@@ -82,7 +82,7 @@ def _heavy_tail(measure: Measure, process: Process, customers: int) -> str | Non
     over_time = name in TIME_AVERAGES or (name == "loss" and len(process.gaps) > 1)
     of_gaps = direct if name == "interdeparture" else 2 if over_time else -math.inf
     for laws, needed in ((process.delays(measure.index), of_work), (process.gaps, of_gaps)):
-        for law in laws:
+        for law in (part for whole in laws for part in parts(whole)):
             if law[0] == "pareto" and law[1] <= needed:
                 return (
                     f"A pareto input of shape {law[1]:g} can give the estimate of {measure} an infinite variance,"

@@ -44,9 +44,10 @@ def test_square_roots_cancel_out_of_a_rational_result():
 
 # A formula that names a batch's work or a node's flow defines it by no value, so only its expanded form is read back.
 NOT_READ_WITH_DEFINITIONS = ("M^X/G/1 busy_period", "network sojourn.mean nodes=2")
+NOT_READ = ("M/D/c",)  # a claim has no notation for the roots in a disc
 
 
-@pytest.mark.parametrize("line", list(singly(RESULTS)))
+@pytest.mark.parametrize("line", [line for line in singly(RESULTS) if not line.startswith(NOT_READ)])
 def test_what_is_shown_is_read_back_and_holds(line):
     model, _, values = parts(line)
     left = result(line).latex(width=2000).splitlines()[1].split(" &=")[0]

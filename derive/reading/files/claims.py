@@ -9,7 +9,7 @@ from typing import Any
 
 from derive.binding.setting import Setting
 from derive.reading.files.tables import Row, csv_rows, inline_rows
-from derive.reading.files.text import SINGLE_QUOTES, check_format, parse_toml, read_text, table, tables, text_of
+from derive.reading.files.text import SINGLE_QUOTES, check_format, parse_toml, read_text, shown, table, tables, text_of
 from derive.syntax.messages import quoted
 from numeric.runtime.errors import BadInput
 
@@ -46,6 +46,7 @@ class Claim:
     note: str = ""
     source: str = ""  # as printed, restored or reconstructed
     file: str = ""
+    path: str = ""
     rows: tuple[Row, ...] = ()
     column: str = ""
     tolerance: str = ""
@@ -152,7 +153,9 @@ def read_claims(path: Path) -> ClaimsFile:
             claim = Claim(
                 changed(context, entry, where), line=line if len(starts) == len(entries) else None, file=name, **about
             )
-            claim = replace(claim, label=claim.label or (str(number) if kind == "claim" else f"table {number}"))
+            claim = replace(
+                claim, path=shown(path), label=claim.label or (str(number) if kind == "claim" else f"table {number}")
+            )
             if not claim.context.model:
                 raise BadInput(f'{where} has no model. Put model = "M/G/1", or the like, at the top of the file.')
             claims.append(_formula(claim, entry, where) if kind == "claim" else _table(claim, entry, where, inputs))

@@ -14,10 +14,16 @@ from numeric.runtime.errors import BadInput
 
 Row = tuple[int, tuple[tuple[str, str], ...]]  # its number, and its cells by heading
 MAX_ROWS = 20_000
+_NUMBER = re.compile(r"[-+−]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
 
 def heading(text: str) -> str:
     return re.sub(r"[\s-]+", "_", text.strip().lower())
+
+
+def is_blank(cell: str) -> bool:
+    """Whether a cell is empty, or says so in the manner of R, pandas or a spreadsheet."""
+    return cell.lower().strip("-–—. ") in ("", "na", "n/a", "n.a", "#n/a", "<na>", "nan", "null", "none", "?")
 
 
 def _rows(numbered: list[tuple[int, list[str]]], header: list[str], where: str) -> tuple[Row, ...]:
@@ -81,3 +87,21 @@ def csv_rows(path: Path, column: str) -> tuple[Row, ...]:
         rows[at][1],
         str(path),
     )
+
+
+def csv_column(path: Path, column: str | None) -> list[str]:
+    """The numbers of one column, without its blanks. A file of one column needs no name for it, and no header."""
+    if column is None:
+        cells = list(enumerate((line.strip() for line in read_text(path).splitlines()), 1))
+        if any(re.search("[,;\t]", cell) for _, cell in cells):
+            raise BadInput(f"{path} has several columns. Name one, as in empirical({path.name}, duration).")
+        cells = cells[1:] if cells and not _NUMBER.fullmatch(cells[0][1]) else cells
+    else:
+        rows = csv_rows(path, column)
+        cells = [(n, cell) for n, row in rows for name, cell in row if heading(name) == heading(column)]
+    for line, cell in cells:
+        if not is_blank(cell) and not _NUMBER.fullmatch(cell):
+            raise BadInput(f"{path}: {quoted(cell)} in row {line} is no number")
+    if not (numbers := [cell for _, cell in cells if not is_blank(cell)]):
+        raise BadInput(f"{path} holds no number")
+    return numbers

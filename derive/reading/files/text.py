@@ -2,63 +2,37 @@
 
 from __future__ import annotations
 
-import codecs
+import os
 import re
 import tomllib
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from derive.reading.files.encodings import decoded
 from derive.syntax.messages import quoted, suggestion
 from numeric.runtime.errors import BadInput
 
 MAX_BYTES, FORMAT = 10_000_000, 1
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_PASTED = str.maketrans("\xa0\u2007\u2009\u202f\u3000‘’“”", "     ''\"\"", "\u200b\u2060\ufeff")
 SINGLE_QUOTES = r"Put LaTeX in single quotes, as in latex = '\rho < 1': in double quotes a backslash starts an escape."
 
 
-def _decoded(data: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return data.decode(encoding)
-    if b"\0" in data[:400]:
-        return data.decode("utf-16-le" if data[1:400:2].count(0) > data[:400:2].count(0) else "utf-16-be")
-    try:
-        return data.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        pass
-    # GBK text comes in pairs of high bytes, where Western text has one here and there.
-    runs = re.findall(rb"[\x80-\xff]+", data)
-    if 2 * sum(len(run) > 1 for run in runs) > len(runs):
-        try:
-            return data.decode("gb18030")
-        except UnicodeDecodeError:
-            pass
-    return data.decode("cp1252")
-
-
-def read_text(path: Path) -> str:
+def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
     try:
         if path.exists() and not path.is_file():
             raise BadInput(f"{path} is no ordinary file")
         with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
+            data = file.read(limit + 1)
     except (OSError, ValueError) as error:
         raise BadInput(f"cannot read {path}: {getattr(error, 'strerror', None) or error}") from None
-    if len(data) > MAX_BYTES:
-        raise BadInput(f"{path} is too large: the limit is {MAX_BYTES // 10**6} MB")
-    try:
-        text = _decoded(data)
-    except UnicodeDecodeError:
-        text = "\0"
-    if "\0" in text:
-        raise BadInput(f"{path} is not text in UTF-8, UTF-16, GBK or Windows-1252")
-    return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
+    if len(data) > limit:
+        raise BadInput(f"{path} is too large: the limit is {limit // 10**6} MB")
+    return data
+
+
+def read_text(path: Path) -> str:
+    return decoded(read_bytes(path), path)
 
 
 def _visible(line: str) -> str:
@@ -71,6 +45,8 @@ def parse_toml(text: str, path: Path) -> dict[str, Any]:
     try:
         return tomllib.loads(text, parse_float=lambda digits: digits.replace("_", ""))
     except tomllib.TOMLDecodeError as error:
+        if (plainer := text.translate(_PASTED)) != text:  # the spaces and quotes of a word processor
+            return parse_toml(plainer, path)
         escape = re.search(r"Unescaped|Invalid hex|escape", str(error), re.IGNORECASE)
         place = re.search(r"at line (\d+)", str(error))
         line = f" The line is {_visible(text.split(chr(10))[int(place[1]) - 1])}." if place else ""
@@ -114,3 +90,9 @@ def check_format(document: dict[str, Any], where: str) -> None:
     version = text_of(document.get("format", FORMAT), f"{where}: format").strip()
     if version not in (str(FORMAT), f"{FORMAT}.0"):
         raise BadInput(f"{where} has format {quoted(version)}, and this release reads format {FORMAT}")
+
+
+def shown(path: Path) -> str:
+    """As an editor that runs in the working folder would open it."""
+    whole = Path(os.path.abspath(path))
+    return (whole.relative_to(Path.cwd()) if whole.is_relative_to(Path.cwd()) else whole).as_posix()

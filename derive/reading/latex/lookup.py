@@ -79,7 +79,7 @@ class Lookup(Unknowns):
         """The symbol read as this entry: `exact`ly, or with its superscript a power and its primes derivatives."""
         arguments = {} if entry.call is None else match(entry.call, call)
         sized = lambda text: text in self.notation.words or text in INDEX_LETTERS
-        if entry.origin == "varied" and slots and not any(map(sized, flat(slots["?"]))):
+        if entry.origin == "varied" and "?" in slots and not any(map(sized, flat(slots["?"]))):
             return None  # B_c gives B_{c−1} and B_k, but says nothing of B_1
         if entry.sup == ("*",) and entry.call is None and _is_marked(written) and len(written.sup or ()) > 1:
             star, *exponent = written.sup or ()  # α^{*j}

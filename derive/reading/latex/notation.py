@@ -19,7 +19,7 @@ from derive.reading.latex.tokens import Macro, Token, Unreadable, tokenize
 from derive.reading.latex.usage import Usage
 from derive.reading.latex.words import CONNECTIVES
 from derive.syntax.messages import quoted, suggestion
-from derive.syntax.tree import Call, Index, Letter, Name, Resized, Sum, Tree, Verb, names, nodes, owner_name, with_names
+from derive.syntax.tree import Call, Index, Letter, Name, Sum, Tree, Varied, Verb, names, nodes, owner_name, with_names
 from derive.syntax.values import parse, unparse
 from derive.syntax.vocabulary import QUANTITIES, symbol
 from numeric.runtime.errors import BadInput
@@ -243,16 +243,29 @@ class Notation:
         return notation.extended([*notation._varied(own), *own])
 
     def _varied(self, own: list[Entry]) -> Iterator[Entry]:
-        """B(c, a) for a quantity also gives B(c − 1, a): the same quantity at another size."""
-        sizes = {name: name for name in self.wholes} | {
-            e.base: e.tree.name for e in own if isinstance(e.tree, Name) and not e.sub
+        """B(c, a) for a quantity also gives B(c − 1, 2a): the same quantity at other inputs. B_c gives B_{c−1}."""
+        inputs = {name: name for name in self.wholes} | {
+            e.base: unparse(e.tree) for e in (*self.entries, *own) if e.origin != "house" and self._is_input(e)
         }
+        inputs = {letter: text for letter, text in inputs.items() if self._is_made_of_parameters(parse(text))}
         for entry in (e for e in own if not e.placeholders):
-            for letter in {*(entry.sub or ()), *(entry.call or ())}:
-                if (size := sizes.get(letter, "")) in self.wholes and size in self.settings[""].parameters:
-                    opened = lambda part, x=letter: part and tuple("??" if text == x else text for text in part)  # type: ignore[misc]
-                    tree = Resized(entry.tree, size, Name("?"))
-                    yield replace(entry, tree=tree, sub=opened(entry.sub), call=opened(entry.call), origin="varied")
+            sizes = [letter for letter in entry.sub or () if inputs.get(letter) in self.wholes][:1]
+            letters = list(dict.fromkeys([*sizes, *filter(inputs.__contains__, entry.call or ())]))
+            slots = {letter: "?" if letter in sizes else f"?{i}" for i, letter in enumerate(letters)}
+            sub, call = (
+                part and tuple(f"?{slots[x]}" if x in slots else x for x in part) for part in (entry.sub, entry.call)
+            )
+            if letters:
+                tree = Varied(entry.tree, tuple(map(inputs.__getitem__, letters)), tuple(map(Name, slots.values())))
+                yield replace(entry, tree=tree, sub=sub, call=call, origin="varied")
+
+    def _is_input(self, entry: Entry) -> bool:
+        return not (entry.sub or entry.sup or entry.call) and self._is_made_of_parameters(entry.tree)
+
+    def _is_made_of_parameters(self, tree: Tree) -> bool:
+        setting = self.settings.get("")
+        is_own = lambda name: name == "rho" or name in setting.parameters  # type: ignore[union-attr]
+        return bool(setting and names(tree)) and all(map(is_own, names(tree))) and not self.is_variable(tree)
 
     def extended(self, entries: list[Entry]) -> Notation:
         return Notation((*self.entries, *entries), self.settings, self.usage)

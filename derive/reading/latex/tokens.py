@@ -207,7 +207,22 @@ def _argument(stack: list[Token], opening: str = "{", closing: str = "}", place:
 
 _DEFINERS = {r"\newcommand", r"\renewcommand", r"\providecommand", r"\DeclareRobustCommand", r"\def", r"\gdef", r"\let"}
 _DEFINERS |= {r"\DeclareMathOperator", r"\DeclarePairedDelimiter"}
+_SPECIFIED = {rf"\{verb}DocumentCommand" for verb in ("New", "Renew", "Provide", "Declare", "NewExpandable")}
+_DEFINERS |= _SPECIFIED
 DEFINITION = re.compile("(?:" + "|".join(map(re.escape, _DEFINERS)) + ")(?![A-Za-z])")
+
+
+def _specified(stack: list[Token], name: str, place: int) -> tuple[int, tuple[Token, ...] | None]:
+    """The count of arguments that xparse is told of, and the default of the first if that is optional."""
+    count, default = 0, None
+    while stack:
+        kind = stack.pop().text
+        if kind == "O" and not count:
+            default = tuple(_argument(stack, place=place))
+        elif kind not in ("m", "+", "!"):
+            raise Unreadable(f"{name} has an argument of the type {kind}, which is not read", place)
+        count += kind.isalpha()
+    return count, default
 
 
 def define(command: Token, stack: list[Token], macros: dict[str, Macro]) -> None:
@@ -222,7 +237,9 @@ def define(command: Token, stack: list[Token], macros: dict[str, Macro]) -> None
     if ahead() == "*":
         stack.pop()
     name, count, default = "".join(t.text for t in group()), 0, None
-    if command.text in (r"\def", r"\gdef"):
+    if command.text in _SPECIFIED:
+        count, default = _specified(list(group())[::-1], name, command.start)
+    elif command.text in (r"\def", r"\gdef"):
         while ahead().startswith("#"):
             count, _ = count + 1, stack.pop()
         if ahead() != "{":
@@ -241,7 +258,7 @@ def define(command: Token, stack: list[Token], macros: dict[str, Macro]) -> None
         macros[name] = macros.get(body[0].text, Macro(0, (replace(body[0], text="!" + body[0].text),)))
         return
     is_program = any(token.text == "@" for token in body)  # of TeX's insides, so its usual meaning is the better guess
-    if not is_program and (command.text != r"\providecommand" or name not in macros):
+    if not is_program and (not command.text.lower().startswith(r"\provide") or name not in macros):
         macros[name] = Macro(count, body, default, command.text == r"\DeclarePairedDelimiter")
 
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from derive.reading.latex.words import in_seconds
+from derive.reading.manuscript.projects import Disk
 from derive.reading.manuscript.prose import is_example, is_solution, is_theorem, opens_problem, starts_problem
 from derive.reading.manuscript.scan import SLIDE, Kind, Stretch, holds_relation, stretches
 
@@ -79,14 +80,14 @@ class Passage:
 
 
 class Outline:
-    def __init__(self, path: Path, files: list[Path]) -> None:
-        """`files` collects every file that is read."""
+    def __init__(self, path: Path, seen: list[Path], files: Disk | None = None) -> None:
+        """`seen` collects every file that is read."""
         self.path, self.root = path, Part(None, -1, "", 1)
         self.parts, self.passages, self.sentences = [self.root], list[Passage](), list[Sentence]()
         self._part, self._paragraph, self._lead = self.root, 0, ""
         self._environments: list[tuple[str, Part]] = []
         self._open_sentence(1)
-        for stretch in _joined(list(stretches(path, files))):
+        for stretch in _joined(list(stretches(path, seen, files))):
             self._take(stretch)
 
     def _open_sentence(self, line: int) -> None:
@@ -168,6 +169,22 @@ class Outline:
         self._lead = "" if holds_relation(stretch.text) else self._lead + MATH.format(stretch.text)
         if re.search(r"(?<!\\right)(?<!\.\.)\.\s*(\\label\{[^}]*\}\s*)?(\\end\{\S*\}\s*)*$", stretch.text):
             self._open_sentence(stretch.line)
+
+
+def outlines(files: Disk, seen: list[Path]) -> tuple[list[Outline], list[Path]]:
+    """The manuscripts of a folder or an archive, and the files that belong to none of them."""
+    documents = files.documents()
+    mains = [path for path in documents if files.is_main(path)]
+    is_spare = lambda path: path.suffix.lower() in (".tex", ".txt") or path.stem.lower() == "readme"
+    found, parts = dict[Path, Outline](), set[Path]()
+    for path in (*mains, *(path for path in documents if path not in mains and not (mains and is_spare(path)))):
+        if path not in parts:
+            read = list[Path]()
+            found[path] = Outline(path, read, files)
+            parts.update(read[1:])
+            seen += read
+    left_out = [path for path in documents if path not in found and path not in parts]
+    return [outline for path, outline in found.items() if path not in parts or path in mains], left_out
 
 
 def continues(latex: str) -> bool:

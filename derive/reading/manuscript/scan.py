@@ -8,18 +8,21 @@ from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from pathlib import Path
 
-from derive.reading.files.text import MAX_BYTES, read_text
 from derive.reading.latex.tokens import DEFINITION
+from derive.reading.manuscript.formats import LATEX
+from derive.reading.manuscript.projects import MAX_FILES, MAX_TOTAL, TOO_LARGE, Disk
 from derive.reading.manuscript.wrappers import DISPLAYS, Wrappers, group_end
 from derive.syntax.messages import quoted
 from numeric.runtime.errors import BadInput
 
-SUFFIXES = (".tex", ".md", ".markdown", ".txt")
-_MAX_FILES, _MAX_WRAPPERS = 500, 60
+_MAX_WRAPPERS = 60
 SLIDE = 9  # the level of a slide's title
 _LEVELS = {"part": 0, "chapter": 1, "section": 2, "subsection": 3, "subsubsection": 4, "paragraph": 5}
 _LEVELS |= {"frametitle": SLIDE}
+LABEL = re.compile(r"\\(?:label|tag)\*?\{([^}]*)\}")
 _NUMBER = re.compile(r"\s*\((\d+(?:\.\d+)*[a-z]?)\)[ \t]*(?:\n|$)")
+_QUARTO_LABEL = re.compile(r"[ \t]*\{#(eq[-:][^\s}]+)\}")
+_CHILD = re.compile(r"""\bchild\s*[=:]\s*["']([^"'\n]+)["']""")  # of a chunk of R Markdown
 _RELATION = re.compile(
     r"[=<>≤≥≈≠＝⩽⩾]|\\(?:[lg]eq?(?:slant)?|[lg]t|neq?|approx|simeq|cong|equiv|triangleq|coloneqq)(?![A-Za-z])"
 )
@@ -33,7 +36,9 @@ _TEX = re.compile(
   | \\begin\s*\{(?P<verbatim>verbatim|Verbatim|lstlisting|minted|comment|tikzpicture|algorithmic|thebibliography)\*?\}
   | \\(?:verb|lstinline)\*?(?P<mark>[^A-Za-z\s]).*?(?P=mark)
   | \\iffalse\b(?s:.*?)\\fi\b | (?P<last>\\end\s*\{document\}) | \\(?:url|href)\s*\{[^}\n]*\}
-  | \\(?:input|include|subfile)\b\s*(?:\{(?P<input>[^}\n]*)\}|(?P<bare>[\w./-]+))
+  | \\(?P<importer>(?:sub)?(?:import|inputfrom|includefrom))\*?\s*\{(?P<folder>[^}\n]*)\}\s*\{(?P<imported>[^}\n]*)\}
+  | \\(?:input|include|subfile|subfileinclude|InputIfFileExists|SweaveInput)\b\s*
+    (?:\{(?P<input>[^}\n]*)\}|(?P<bare>[\w./-]+))
   | \\(?:usepackage|RequirePackage|documentclass)\s*(?:\[[^\]]*\])?\s*\{(?P<packages>[^}]*)\}
   | \\(?P<level>title|part|chapter|(?:sub)*section|paragraph|frametitle)\*?\s*(?:\[[^\]\n]*\])?\s*(?=\{)
   | \\begin\s*\{(?P<slide>frame)\}\s*(?:\[[^\]\n]*\])?[ \t]*(?=\{)
@@ -47,6 +52,7 @@ _TEX = re.compile(
 _MARKDOWN = re.compile(
     r"""<!--\s*derive:(?P<directive>(?s:.*?))--> | <!--(?s:.*?)(?:-->|\Z)
   | ^[ \t>]*(?P<fence>```+|~~~+)[ \t]*(?P<language>[^\n`]*)$ | (?P<ticks>`+)[^\n]*?(?P=ticks)
+  | \{\{<\s*include\s+"?(?P<input>[^\s">]+)"?\s*>\}\}
   | <(?P<tag>pre|code)\b(?s:.*?)</(?P=tag)>
   | (?P<escaped>\\\\[(\[](?=[^\n]*\\\\[)\]]))
   | (?<=\n\n)(?P<indented>(?:[ ]{4}|\t)[^\n]*(?:\n(?:[ ]{4}|\t)[^\n]*)*)
@@ -98,12 +104,21 @@ def _definition_end(text: str, start: int) -> int:
     """Where a definition ends: after its name, its options and its balanced bodies."""
     command = re.compile(r"\\[A-Za-z]+").match(text, start)
     assert command is not None
-    at, groups = command.end(), 3 if "Paired" in command[0] or "environment" in command[0] else 2
+    at, groups = command.end(), 3 if re.search("Paired|environment|Document", command[0]) else 2
     piece = re.compile(r"\s*(?:\*|=|#\d|\[[^\]]*\]|(\\[A-Za-z@]+|\\.|\{))")
     while groups and (match := piece.match(text, at)):
         at = (match[1] == "{" and group_end(text, match.end() - 1)) or match.end()
         groups -= match[1] is not None
     return at
+
+
+def _as_cases(latex: str) -> str:
+    """The numcases environment, whose argument stands before its brace and whose conditions are text."""
+    opening = re.match(r"\\begin\s*\{(?:sub)?numcases\}\s*(?=\{)", latex)
+    if opening is None or (end := group_end(latex, opening.end())) is None:
+        return latex
+    rows = re.sub(r"(?s)&(.*?)(?=\\\\|\\label|\Z)", r"& \\text{\1}", latex[end : latex.rindex(r"\end")])
+    return latex[opening.end() + 1 : end - 1] + r" \begin{cases}" + rows + r"\end{cases}"
 
 
 def _closing(text: str, match: re.Match[str], tex: bool) -> tuple[int, int] | None:
@@ -140,15 +155,18 @@ def _closing(text: str, match: re.Match[str], tex: bool) -> tuple[int, int] | No
 class _Book:
     """What the files of one manuscript share."""
 
-    root: Path
+    files: Disk
+    root: Path  # the main file's folder
     seen: list[Path]
+    count: int = 0
+    size: int = 0
     wrappers: Wrappers = field(default_factory=Wrappers)
 
 
-def stretches(path: Path, seen: list[Path] | None = None) -> Iterator[Stretch]:
+def stretches(path: Path, seen: list[Path], files: Disk | None = None) -> Iterator[Stretch]:
     """`seen` collects every file that is read."""
-    book = _Book(path.resolve().parent, [] if seen is None else seen)
-    return _Scan(book, path, (), path.suffix.lower() == ".tex").run()
+    root = path.resolve().parent
+    return _Scan(_Book(files or Disk(root), root, seen), path, (), path.suffix.lower() in LATEX).run()
 
 
 class _Scan:
@@ -156,16 +174,16 @@ class _Scan:
 
     def __init__(self, book: _Book, path: Path, chain: tuple[Path, ...], tex: bool) -> None:
         self.book, self.path, self.chain, self.tex = book, path, (*chain, path.resolve()), tex
-        self.text, self.at, self.line = read_text(path), 0, 1
+        self.text, self.at, self.line = book.files.text(path), 0, 1
         book.seen.append(path)
-        if len(book.seen) > _MAX_FILES or sum(p.stat().st_size for p in book.seen) > 2 * MAX_BYTES:
-            limits = f"the limits are {_MAX_FILES} files and {2 * MAX_BYTES // 10**6} MB"
-            raise BadInput(f"the manuscript is too large: {limits}")
+        book.count, book.size = book.count + 1, book.size + len(self.text)
+        if book.count > MAX_FILES or book.size > MAX_TOTAL:
+            raise BadInput(TOO_LARGE)
         self._write_out()
 
     def _write_out(self) -> None:
         self.text = self.text[: self.at] + self.book.wrappers.written_out(self.text[self.at :])
-        if len(self.text) > 2 * MAX_BYTES or len(self.book.wrappers.known) > _MAX_WRAPPERS:
+        if len(self.text) > MAX_TOTAL or len(self.book.wrappers.known) > _MAX_WRAPPERS:
             raise BadInput(f"{self.path.name} is too large once its macros are written out, and past the limit")
 
     def _stretch(self, kind: Kind, text: str, label: str = "") -> Stretch:
@@ -198,6 +216,12 @@ class _Scan:
                     self._stretch(Kind.MATH, self._unmarked(text[self.at : end.start()], start)), displayed=True
                 )
             self.at = end.end() if end else len(text)
+            if child := _CHILD.search(text, start, self.at) if found.get("language", "").startswith("{") else None:
+                yield from self._included(child[1])
+            if not end:
+                yield self._stretch(
+                    Kind.FAULT, f"this {match[0].strip()} is never closed, so what follows is not checked"
+                )
         elif "define" in found:
             self.at = _definition_end(text, start)
             if self.book.wrappers.learn(definition := text[start : self.at]):
@@ -212,6 +236,11 @@ class _Scan:
             yield self._structure(found)
         elif "packages" in found:
             yield from self._packages(found["packages"])
+            self._write_out()
+        elif "imported" in found:
+            yield from self._included(
+                f"{found['folder'].strip() or '.'}/{found['imported'].strip()}", found["importer"]
+            )
             self._write_out()
         elif name := found.get("input") or found.get("bare"):
             yield from self._included(name.strip())
@@ -244,7 +273,7 @@ class _Scan:
             for suffix in (".sty", ".cls")
         ]
         for path in paths:
-            if path.is_relative_to(self.book.root) and path.is_file() and path not in self.chain:
+            if path.is_relative_to(self.book.files.root) and self.book.files.has(path) and path not in self.chain:
                 yield from (x for x in _Scan(self.book, path, self.chain, tex=True).run() if x.kind is Kind.MACRO)
 
     def _unmarked(self, latex: str, start: int) -> str:
@@ -256,6 +285,7 @@ class _Scan:
         latex = (
             re.sub(r"\\\\(?=[{}]|[A-Za-z]{2})", r"\\", latex) if not re.search(r"(?<!\\)\\[A-Za-z]", latex) else latex
         )
+        latex = re.sub(r"\(\\#(eq:[^)\s]*)\)", r"\\label{\1}", latex)  # as bookdown has it
         latex = re.sub(r"\\{3,4}(?=\s)", r"\\\\", re.sub(r"\\\\(?=[{}])", r"\\", latex))
         return (
             re.sub(r"^`(.*)`$", r"\1", latex)
@@ -272,23 +302,25 @@ class _Scan:
             return
         whole = match[0].startswith(r"\begin")
         latex, self.at = self.text[match.start() : ends[1]] if whole else self.text[self.at : ends[0]], ends[1]
-        label = re.search(r"\\(?:label|tag)\*?\{([^}]*)\}", latex) or _NUMBER.match(self.text, self.at)
+        latex = self._unmarked(_as_cases(latex), match.start())
+        label = LABEL.search(latex) or _NUMBER.match(self.text, self.at) or _QUARTO_LABEL.match(self.text, self.at)
         line_start = self.text.rfind("\n", 0, match.start()) + 1
         stands_alone = not re.search(
             r"\w", self.text[line_start : match.start()] + self.text[self.at : self.at + 200].partition("\n")[0]
         )
         displayed = stands_alone or "\n" in latex or (self.tex and match[0] not in ("$", r"\("))
-        stretch = self._stretch(Kind.MATH, self._unmarked(latex, match.start()), label[1] if label else "")
+        stretch = self._stretch(Kind.MATH, latex, label[1] if label else "")
         yield replace(stretch, displayed=displayed)
 
-    def _included(self, name: str) -> Iterator[Stretch]:
-        root, where = self.book.root, f"{self.path.name}, line {self.line}"
-        options = [
-            (folder / (name + suffix)).resolve() for folder in (root, self.path.parent) for suffix in (".tex", "")
-        ]
-        if not options[0].is_relative_to(root) or any(p.is_file() and not p.is_relative_to(root) for p in options):
-            raise BadInput(f"{where}: {quoted(name)} is outside the manuscript's folder, and is not read")
-        target = next((p for p in options if p.is_file()), None)
+    def _included(self, name: str, command: str = "") -> Iterator[Stretch]:
+        files, where = self.book.files, f"{self.path.name}, line {self.line}"
+        folders = (self.book.root, self.path.parent)[:: -1 if command.startswith("sub") or not self.tex else 1]
+        options = [(folder / (name + suffix)).resolve() for folder in folders for suffix in (".tex", "")]
+        inside = [path for path in options if path.is_relative_to(files.root)]
+        target = next(filter(files.has, inside), None)
+        if target is None and len(inside) < len(options):
+            advice = "Name the folder that holds both."
+            raise BadInput(f"{where}: {quoted(name)} is outside the manuscript's folder, and is not read. {advice}")
         if target in self.chain:
             raise BadInput(f"{where}: {quoted(name)} includes itself, in a loop")
         if target is None:
@@ -296,4 +328,4 @@ class _Scan:
                 Kind.FAULT, f"the included file {quoted(name)} is missing, so its formulas are not checked"
             )
         else:
-            yield from _Scan(self.book, target, self.chain, tex=True).run()
+            yield from _Scan(self.book, target, self.chain, self.tex or target.suffix.lower() in LATEX).run()

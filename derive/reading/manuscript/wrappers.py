@@ -7,6 +7,7 @@ import re
 from derive.reading.latex.tokens import DEFINITION
 
 DISPLAYS = "equation|align|alignat|flalign|eqnarray|gather|multline|displaymath|math|IEEEeqnarray|dmath|empheq"
+DISPLAYS += "|numcases|subnumcases"
 _OPENS = re.compile(rf"\\(?:begin|end)\s*\{{(?:{DISPLAYS})\*?\}}|(?<!\\)\\[\[\]]|\$\$")
 _BRACES = re.compile(r"\\.|[{}]", re.DOTALL)
 _LONGEST = 20_000

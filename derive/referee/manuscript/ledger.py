@@ -27,10 +27,10 @@ from derive.syntax.tree import (
     Operator,
     Pow,
     Random,
-    Resized,
     Tree,
     Unknown,
     Value,
+    Varied,
     Verb,
     is_constant,
     letters,
@@ -100,8 +100,8 @@ def without_model(tree: Tree) -> Tree:
             )
         case Index(owner, indices):
             return Unknown(rf"\mathtt{{{unparse(owner)}}}", tuple(map(without_model, indices)))
-        case Resized(quantity, _, to):
-            return Unknown(rf"\mathtt{{{unparse(quantity)}}}", (without_model(to),))
+        case Varied(quantity, _, to):
+            return Unknown(rf"\mathtt{{{unparse(quantity)}}}", tuple(map(without_model, to)))
     return tree.mapped(without_model)
 
 

@@ -6,13 +6,16 @@ import itertools
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from pathlib import Path
+from typing import Any
 
 from derive.checking.facts import Fact
 from derive.checking.finding import Finding, in_words
 from derive.checking.obligation import Obligation
 from derive.reading.files.claims import Claim
+from derive.reading.files.text import shown
 from derive.reading.latex.notation import meaning_in_words
-from derive.reading.manuscript.scan import holds_relation
+from derive.reading.manuscript.scan import LABEL, holds_relation
 from derive.referee.advice import attempted, derivation_of
 from derive.referee.context import NO_MODEL
 from derive.referee.digest import Verdicts
@@ -37,7 +40,7 @@ def review(job: ManuscriptJob, progress: Progress | None = None) -> Verdicts:
     done.run(progress)
     verdicts = [verdict for line, ruled in done.rulings.items() for verdict in _guarded(line, ruled, job.options)]
     for fault in manuscript.faults:
-        verdicts.append(Verdict("unreadable", fault.text, f"line {fault.line}", fault.line, file=fault.path.name))
+        verdicts.append(Verdict("unreadable", fault.text, f"line {fault.line}", fault.line, **_place(fault.path)))
     files = list(dict.fromkeys(passage.stretch.path.name for passage in manuscript.outline.passages))
     if len(files) == 1:
         verdicts.sort(key=lambda verdict: verdict.line or 0)
@@ -51,9 +54,13 @@ def _guarded(line: Line, ruled: Ruled, options: Options) -> list[Verdict]:
     return guarded(_WRITING_SECONDS + 3 * options.seconds, lambda: list(_of_line(line, ruled, options)), failed)
 
 
+def _place(path: Path) -> dict[str, Any]:
+    return {"file": path.name, "path": shown(path)}
+
+
 def _base(line: Line) -> Verdict:
     stretch = line.passage.stretch
-    return Verdict("", "", line.label, line.number, stretch.text, file=stretch.path.name, model=NO_MODEL)
+    return Verdict("", "", line.label, line.number, stretch.text, model=NO_MODEL, **_place(stretch.path))
 
 
 def _class(ruled: Ruled) -> tuple[object, ...]:
@@ -111,9 +118,17 @@ def _of_line(line: Line, ruled: Ruled, options: Options) -> Iterator[Verdict]:
             blamed = line.number_at(worst.place if worst.is_wrong and worst.place else group[0][0].link.right_span[0])
             number = blamed if has_rows and (worst.is_wrong or has_equations or group is not groups[0]) else line.number
             place = verdict.place and verdict.place + line.offset - start
-            label = stretch.label or f"line {number}"
+            label = _label(line, worst.place or group[0][0].link.right_span[0], has_rows) or f"line {number}"
             verdict = replace(verdict, line=number, label=label, latex=line.source[start:end], place=place)
         yield with_typesetting(verdict, line.ready)
+
+
+def _label(line: Line, place: int, has_rows: bool) -> str:
+    """Where the rows of a display have several labels, a claim bears that of its own row."""
+    if not has_rows or len(LABEL.findall(line.source)) < 2:
+        return line.passage.stretch.label
+    row = line.source[line.source.rfind("\\\\", 0, place) + 1 : place] + line.source[place:].partition("\\\\")[0]
+    return next(iter(LABEL.findall(row)), "")
 
 
 def _grouped(line: Line, rows: list[Ruled]) -> list[Ruled]:
