@@ -13,6 +13,7 @@ from derive.models.written import blueprint_of
 from derive.reading.files.models import chain_of
 from derive.reading.files.tables import csv_column
 from derive.results.model import Model, RandomVariable
+from derive.syntax.arguments import checked
 from derive.syntax.tree import call
 from derive.syntax.values import parse
 
@@ -31,8 +32,9 @@ def as_model(given: Model | str | os.PathLike[str], values: Mapping[str, Any]) -
     return given.subs(dict(values)) if isinstance(given, Model) else model(given, **values)
 
 
+@checked
 def chain(
-    state: Mapping[str, str],
+    state: Mapping[str, Any],
     transitions: Sequence[Mapping[str, Any]],
     parameters: Sequence[str] = (),
     title: str = "chain",

@@ -15,7 +15,7 @@ from derive.probability.indices import AnyIndex
 from derive.probability.journal import Condition, Entry, Move, record, recording
 from derive.probability.variables import NotOffered, Variable
 from derive.syntax.messages import quoted, suggestion
-from derive.syntax.spellings import measure
+from derive.syntax.spellings import SECONDS, measure
 from derive.syntax.tree import Call, Div, Index, Name, Tree, Verb, names, owner_name
 from derive.syntax.values import parse, unparse
 from derive.syntax.vocabulary import QUANTITIES, symbol, transform_symbol
@@ -125,8 +125,8 @@ class Setting:
             return [lambda: self.reader.moment_symbol(name)]
         if name in self.names():
             return [lambda: self.reader.name(name, *index)]
-        if (meant := self.meant_by(name)) and not index:
-            return [lambda: Quantities(self).read(meant)]
+        if name in SECONDS and len(name) > 1:
+            return [lambda: self.reader.name(name) if self.is_given(name) else sp.Symbol(name, positive=True)]
         printed = {QUANTITIES[x].symbol.replace("_", ""): x for x in self.names() if x in QUANTITIES}.get(
             name.replace("_", "")
         )
@@ -137,6 +137,19 @@ class Setting:
         """The quantity of a textbook's symbol, such as W_q, unless the model has its own use for the name."""
         tree = parse(text) if name not in self.names() and (text := measure(name)) else None
         return tree if tree and set(names(tree)) <= self.offered.keys() else None
+
+    def spelt_out(self, tree: Tree) -> Tree:
+        """With each such symbol replaced. A name in brackets is the user's own."""
+        match tree:
+            case Name(name):
+                return self.meant_by(name) or tree
+            case Verb(owner, verb, arguments):
+                return Verb(self.spelt_out(owner), verb, arguments)
+            case Index(Name(name), indices) if isinstance(meant := self.meant_by(name), Verb) and not meant.arguments:
+                return Verb(Index(meant.owner, indices), meant.verb)
+            case Index(owner, indices):
+                return Index(self.spelt_out(owner), indices)
+        return tree if isinstance(tree, Call) and tree.function in OF_RULES else tree.mapped(self.spelt_out)
 
     def _offered(self, name: str, family: Family, offer: Offer, index: tuple[sp.Expr, ...]) -> Any:
         if len(index) != offer.indices and (offer.indices >= 0 if index else offer.needs_index):
@@ -162,8 +175,6 @@ class Setting:
             case Call("passage") | Verb(_, "given" | "at"):
                 return True
         name = owner_name(tree) or ""
-        if meant := self.meant_by(name):
-            return self.is_variable(meant)
         if offer := self.offer(name):
             return offer.kind is not None
         return name in self.reader.laws or (name in self.parameters and self.parameters[name].kind in ("time", "count"))

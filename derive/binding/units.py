@@ -47,12 +47,11 @@ def _check(setting: Setting, units: list[str]) -> None:
             continue  # a parameter of a model file may be a chance
         with suppress(NoFormula):
             if formula(duration.xreplace(doubled) / duration) != 2:
-                is_law = setting.parameters[name].kind == "time"
-                example = "exponential(3/h) or det(10 min)" if is_law else f"{name}=3/h"
-                given = unparse(setting.reader.given(name)[0])
+                way = f"a rate, as in {name}=3/h. To vary it, write {name}=x/h and vary x"
+                if setting.parameters[name].kind == "time":
+                    way = "a time, as in exponential(3/h) or det(10 min)"
                 raise BadInput(
-                    f"other values have units, so {name}={given} needs that of a {'time' if is_law else 'rate'},"
-                    f" as in {example}. To vary a rate, write {name}=x/h and vary x."
+                    f"other values have units, so {name}={unparse(setting.reader.given(name)[0])} needs that of {way}."
                 )
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Iterator
+from contextlib import suppress
 
 import sympy as sp
 
@@ -11,6 +12,8 @@ from derive.checking.points import amount
 from derive.checking.scope import Point
 from derive.checking.search import Search
 from derive.syntax.tree import Value
+from numeric.runtime.errors import DeriveError
+from numeric.symbolic.evaluation import evaluate
 
 LEAST_MARGIN = 1e-3  # of the sides' size
 _STARTS, _STEPS = 3, 14
@@ -21,8 +24,15 @@ def margin(search: Search, point: Point) -> float:
     return abs(search.seen_at(point).error)
 
 
-def closest(search: Search) -> Point:
-    return min(search.held(), key=lambda point: margin(search, point))
+def is_thin(search: Search, point: Point) -> bool:
+    """Whether a bound has next to no margin. Two chances near 1 are judged by what they lack of 1."""
+    if (found := margin(search, point)) >= LEAST_MARGIN or not found:
+        return not found
+    with suppress(DeriveError):
+        seen = search.seen_at(point)
+        lacks = [float(evaluate(1 - side, 3)) for side in (seen.left, seen.right)]
+        return min(lacks) <= 0 or max(lacks) < 1.5 * min(lacks)
+    return True
 
 
 def _neighbours(search: Search, point: Point) -> Iterator[Point]:

@@ -90,7 +90,9 @@ class Levels:
                 if part.has(k):
                     raise NeverSettles(
                         f"the {what} of transition {number} never settles as {x.name} grows, so spectral expansion "
-                        f'does not apply. Give it a bound, as in {x.name} = "{self.grid.bounds[self.axis][0]}..200".'
+                        "does not apply. `derive simulate` still works. A bound on its range would give"
+                        " another model, with a"
+                        " steady state even where this one has none."
                         + f' A step up is written {x.name} = "{x.name} + 1".'
                         * (what == "step")
                     )

@@ -41,6 +41,8 @@ _BELONGS = {
     "drop": "GI/M/1/K",
     "theta": "M/M/c+M",
 }
+_BELONGS |= {"mu": "a name with M or D for the service, such as M/M/1", "c": "a name with /c, such as M/M/c"}
+_BELONGS |= {"lam": "a name with M or D for the arrivals, such as M/M/1"}
 _BELONGS |= {"service": "a name with G, such as M/G/1", "interarrival": "a name with GI, such as GI/M/1"}
 
 

@@ -81,7 +81,7 @@ class Products:
     ) -> None:
         self.weight = weight
         loads = (x.variable for x in relations if rates & x.value.variables())
-        self._rates = {f"x{i}" for i in rates.union(*(load.variables() for load in loads))}
+        self._dislike = {f"x{i}": 1 for load in loads for i in load.variables()} | {f"x{i}": 2 for i in rates}
         self.polynomials: dict[str, Any] = {}
         self._lengths: dict[str, float] = {}
         self._factored: dict[Any, Product] = {}
@@ -123,7 +123,7 @@ class Products:
         total, is_fraction = digits(product.number), product.number.q != 1
         for key, e in product.powers.items():
             total += (of_factor or self.written_out)(key) + BRACKETS * self.is_sum(key) + POWER * (abs(e) > 1)
-            total += 2 * FRACTION * (e < 0 and key in self._rates)
+            total += FRACTION * (e < 0) * self._dislike.get(key, 0)
             is_fraction |= e < 0
         return total + FRACTION * is_fraction
 

@@ -22,6 +22,7 @@ from derive.referee.manuscript.review import ManuscriptJob
 from derive.referee.manuscript.verdicts import review
 from derive.referee.verdict import Verdict
 from derive.results.model import Model
+from derive.syntax.arguments import checked
 from derive.syntax.messages import quoted, suggestion
 from derive.syntax.values import unparse
 from numeric.runtime.errors import BadInput, DeriveWarning
@@ -56,6 +57,7 @@ def claim_of(
     return Claim(context, latex=latex, where=where)
 
 
+@checked
 def check(
     model: Source | Model,
     latex: str,
@@ -127,6 +129,7 @@ def run(jobs: Sequence[Work], runner: Runner) -> list[Verdicts]:
     return found
 
 
+@checked
 def verify(
     *sources: Source,
     notation: Source | None = None,
@@ -154,6 +157,7 @@ def limit_jobs(model: str | None, options: Options) -> list[Job]:
     return [Job(claim, options) for claim in claims]
 
 
+@checked
 def limits(model: str | None = None, budget: float = BUDGET, jobs: int = 1, scheduler: str | None = None) -> Verdicts:
     """The verdicts on the limiting cases that tie each model to another: all, or those of one model."""
     return Verdicts.joined(run(limit_jobs(model, options_of(budget)), Runner(jobs, scheduler)))

@@ -200,11 +200,20 @@ class OfQueues(Quantities, Mathematics):
 
     def _varied(self, quantity: Tree, inputs: dict[str, sp.Expr]) -> sp.Expr:
         """An input such as λ/μ can be changed in several ways, which must all give the same."""
-        values = []
-        for other in varied(self.setting, inputs):
-            record(*other.given)
-            values.append(OfQueues({**self.settings, "": other}, self.letters).number(quantity))
-        if not all(_is_same(values[0], value) for value in values[1:]):
+
+        def ways(inputs: dict[str, sp.Expr]) -> Iterator[sp.Expr]:
+            for other in varied(self.setting, inputs):
+                record(*other.given)
+                yield OfQueues({**self.settings, "": other}, self.letters).number(quantity)
+
+        values = list(ways(inputs))
+        with recording():  # where the load stays as it is, the ways agree by chance
+            lighter = (
+                list(ways({name: x if name in self.setting.parameters else x / 2 for name, x in inputs.items()}))
+                if len(values) > 1
+                else []
+            )
+        if not all(_is_same(found[0], value) for found in (values, lighter) for value in found[1:]):
             raise NoFormula(
                 f"{unparse(quantity)} depends on more than {', '.join(inputs)}, so it is no function of them"
             )

@@ -13,6 +13,7 @@ from derive.report.output import check_target, write_whole
 from derive.report.page import as_html
 from derive.report.pdf import compiled, engine
 from derive.report.tex import as_latex
+from derive.syntax.arguments import checked
 from numeric.runtime.errors import BadInput
 
 SUFFIXES = (".tex", ".pdf", ".html", ".htm")
@@ -32,6 +33,7 @@ def check_report_target(path: Path, inputs: Iterable[Path] = ()) -> None:
                 )
 
 
+@checked
 def write_report(verdicts: Sequence[Verdict], path: str | os.PathLike[str], title: str = "Referee's report") -> None:
     """Write a .tex, .pdf or .html report. Verdicts carry derivations if they came from verify(…, derivations=True)."""
     check_report_target(Path(path))

@@ -15,6 +15,7 @@ from derive.printing.latex import Latex
 from derive.printing.terminal import plain
 from derive.report.output import check_target, write_whole
 from derive.studies.sweeps import Sweep
+from derive.syntax.arguments import checked
 from derive.syntax.values import parse
 from numeric.runtime.errors import BadInput
 
@@ -99,6 +100,7 @@ def _panel(axes: Any, sweep: Sweep, k: int, log: bool | None) -> None:
         axes.legend(frameon=False, fontsize=9)
 
 
+@checked
 def plot(sweep: Sweep, path: str | os.PathLike[str] | None = None, log: bool | None = None) -> Any:
     """A matplotlib figure with a panel for each quantity and a curve for each value of a second parameter.
 

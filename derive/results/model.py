@@ -16,6 +16,7 @@ from derive.binding.setting import Setting
 from derive.probability.journal import recording
 from derive.probability.variables import Count, NeedsOption, NotOffered, Time
 from derive.results.result import Result
+from derive.syntax.arguments import checked
 from derive.syntax.messages import quoted, suggestion
 from derive.syntax.spellings import VERBS
 from derive.syntax.tree import Add, Derived, Index, Name, Tree, Verb
@@ -32,7 +33,7 @@ class NoSuchQuantity(NotOffered, AttributeError):
 
 def _found(setting: Setting, tree: Tree) -> Any:
     """A random variable, a quantity that awaits its index, or a result."""
-    tree = isinstance(tree, Name) and setting.meant_by(tree.name) or tree
+    tree = setting.spelt_out(tree)
     if setting.is_variable(tree):
         return RandomVariable(setting, tree)
     if isinstance(tree, Name):
@@ -225,7 +226,10 @@ _USUAL = (
 
 def usual_measures(setting: Setting) -> list[str]:
     """Those that the model has: of the whole system, and then of each class, node or queue."""
-    texts = [*_USUAL.split(), *(f"{name}.mean" for name in setting.families[0].coordinates() if name != "number")]
+    texts = [
+        *_USUAL.split(),
+        *(f"{name}.mean" for name in setting.families[0].coordinates() if not name.startswith("number")),
+    ]
     parts = max(
         (len(x) for name, x in setting.values.items() if name == "mu" or name == "lam" if isinstance(x, list)),
         default=0,
@@ -278,6 +282,7 @@ class Model:
     def __dir__(self) -> list[str]:
         return sorted([*self._setting.names(), "subs"])
 
+    @checked
     def subs(self, values: dict[Any, Any] | None = None, /, **more: Any) -> Model:
         """The same model with values for some of its symbols."""
         trees = {str(name): tree_of(value) for name, value in {**(values or {}), **more}.items()}

@@ -26,6 +26,7 @@ from derive.results.formula import Formula
 from derive.results.functions import lambdified
 from derive.results.narration import STEP_SECONDS, Narration
 from derive.results.presentation import Presentation, Printed
+from derive.syntax.arguments import checked
 from derive.syntax.messages import quoted, suggestion
 from derive.syntax.spellings import unit_name
 from derive.syntax.tree import (
@@ -74,7 +75,7 @@ class Result:
     _journal: list[journal.Entry]
 
     def __init__(self, setting: Setting, tree: Tree) -> None:
-        plan, entries = setting.plan(tree)
+        plan, entries = setting.plan(tree := setting.spelt_out(tree))
         vars(self).update(_setting=setting, _tree=tree, _plan=plan, _journal=entries)
         for text in () if is_quiet() else self.warnings:
             warnings.warn(text, DeriveWarning, stacklevel=3)
@@ -200,6 +201,7 @@ class Result:
                 hint = suggestion(name, known) or f" Its symbols are: {', '.join(known) or 'none'}."
                 raise BadInput(f"{self.quantity} has no symbol {quoted(name)}.{hint}")
 
+    @checked
     def subs(self, values: dict[Any, Any] | None = None, /, **more: Any) -> Result:
         """Put values for symbols, found by name and all at once. Values outside the conditions are refused."""
         trees = {str(name): tree_of(value) for name, value in {**(values or {}), **more}.items()}
@@ -251,6 +253,7 @@ class Result:
             return str(error)
         return "a symbol has no value"
 
+    @checked
     def lambdify(self, arguments: Sequence[Any] | str, backend: str = "numpy") -> Callable[..., Any]:
         """A function of the named symbols, for numpy or for mpmath.
 
@@ -316,6 +319,9 @@ class Result:
         own = {symbol.name: symbol for symbol in self.expr.free_symbols}
         is_named = lambda x: isinstance(x, str | sp.Symbol)
         self._check_names([str(x) for x in sp.flatten(symbols) if is_named(x)])
+        flat = sp.flatten(symbols)
+        if flat and not (is_named(flat[0]) and all(is_named(x) or isinstance(x, int | sp.Integer) for x in flat)):
+            raise BadInput(f"diff takes symbols and orders, as in diff('lam', 2), not {quoted(symbols)}")
         found = lambda x: own.get(str(x), sp.Symbol(str(x))) if is_named(x) else x
         return sp.diff(self.expr, *map(found, sp.flatten(symbols)), **options)
 

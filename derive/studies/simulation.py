@@ -28,6 +28,7 @@ from derive.referee.queues import Queues
 from derive.referee.verdict import Verdict
 from derive.results.model import Model
 from derive.results.result import Result
+from derive.syntax.arguments import checked
 from derive.syntax.messages import quoted
 from derive.syntax.spellings import unit_name
 from derive.syntax.tree import (
@@ -210,7 +211,7 @@ def estimates(
     if units := units_of(setting, *trees):
         warnings.warn(f"times are in {unit_name(units[0])}, and rates per {unit_name(units[0])}", DeriveWarning, 3)
     reader = _Measured(setting := without_units(setting))
-    plans = [reader.number(tree) for tree in trees]
+    plans = [reader.number(setting.spelt_out(tree)) for tree in trees]
     system = reader.system()
     if not reader.measures:
         raise BadInput(f"{', '.join(map(unparse, trees))} is given, and not observed: there is nothing to simulate")
@@ -240,6 +241,7 @@ def _one_run(job: tuple[Setting, list[Tree], int, int]) -> list[Estimate]:
     return estimates(*job)
 
 
+@checked
 def simulate(
     model: Model | str | os.PathLike[str],
     *quantities: str,

@@ -7,6 +7,7 @@ import os
 import time
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from typing import Any
 
@@ -18,6 +19,7 @@ from derive.binding.setting import Setting
 from derive.binding.units import units_of, without_units
 from derive.results.model import Model
 from derive.results.result import Result
+from derive.syntax.arguments import checked
 from derive.syntax.messages import quoted, suggestion
 from derive.syntax.spellings import PARAMETERS
 from derive.syntax.tree import Compare, Value
@@ -40,7 +42,7 @@ class _Target:
         self.setting, self.text, self.name, tree = setting, text, name, parse(text)
         if not isinstance(tree, Compare) or tree.relation in ("==", "!="):
             raise BadInput(f"a target is one inequality, such as 'loss <= 1e-9', not {quoted(text)}")
-        self.tree = tree
+        self.tree = replace(tree, left=setting.spelt_out(tree.left), right=setting.spelt_out(tree.right))
         if not accepts(setting, name):
             raise BadInput(
                 f"{quoted(name)} is not left open in {setting.describe()}.{suggestion(name, setting.unknown)}"
@@ -160,6 +162,7 @@ def _whole_edge(target: _Target) -> int:
     raise Unreachable(f"no whole {target.name} meets {target.text}, though {edge:.6g} does")
 
 
+@checked
 def size(
     model: Model | str | os.PathLike[str], target: str, name: str, digits: int = 15, whole: bool = False, **values: Any
 ) -> int | Decimal:
@@ -183,5 +186,5 @@ def size(
             return _whole_edge(goal) if whole else _edge(goal, digits)[0]
         least, fails = _least(goal)
     if fails is not None:
-        warnings.warn(f"{target} holds only up to {name} = {fails - 1}", DeriveWarning, 2)
+        warnings.warn(f"{target} holds only up to {name} = {fails - 1}", DeriveWarning, 3)
     return least

@@ -21,6 +21,7 @@ from derive.binding.setting import Setting
 from derive.results.model import Model
 from derive.results.result import Result
 from derive.studies.simulation import Estimate, runs
+from derive.syntax.arguments import checked
 from derive.syntax.messages import quoted, suggestion
 from derive.syntax.spellings import PARAMETERS
 from derive.syntax.tree import Tree, Value, names
@@ -66,6 +67,7 @@ class Sweep:
 
     def __getitem__(self, name: str) -> list[float]:
         """A parameter or a quantity at every point, as floats, with nan where there is no value."""
+        name = name if isinstance(name, str) else repr(name)
         if name in self.parameters:
             return [float(row.at[self.parameters.index(name)]) for row in self.rows]
         if name not in self.quantities:
@@ -249,6 +251,7 @@ def _closed(setting: Setting, tree: Tree, swept: Sequence[str]) -> tuple[sp.Expr
         return None
 
 
+@checked
 def sweep(
     model: Model | str | os.PathLike[str],
     quantities: str | Sequence[str],

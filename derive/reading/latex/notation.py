@@ -346,6 +346,8 @@ class Notation:
 
 def meaning_in_words(tree: Tree, setting: Setting | None) -> str:
     match tree:
+        case Varied(quantity):
+            return meaning_in_words(quantity, setting)
         case Verb(Index(variable), "pgf", (_, _, *_)):
             return f"joint generating function of the {meaning_in_words(variable, setting)}"
         case Verb(Name(name), "mean" | "var" as verb) if name in QUANTITIES:

@@ -134,6 +134,15 @@ _WITH_ARGUMENT = set(
 _WIDTHS = dict.fromkeys((r"\;", "\\ ", "~", r"\thickspace", r"\:"), 1) | {r"\enspace": 2, r"\enskip": 2}
 _RELATIONS = ("=", "<", ">", r"\le", r"\ge", r"\ne", r"\approx")
 _OPENS_RELATION = re.compile(r"(\\?\w+)( _ (\w|\{ \w \}))? (=|<|>|\\le|\\ge|\\ne|\\in) ")
+_GREEK = "|".join(LETTERS)
+_FACTORS = re.compile(
+    r"(^|"
+    rf" )([\w)\]}}!']|\\({_GREEK})) ⟨\.⟩ ([A-Za-z(\[]|\\({_GREEK}|frac|sum|sqrt|left|bar|mathbb|exp)\b)|[)\]] ⟨\.⟩ \d"
+)
+# An item of a list, an abbreviation such as i.e., and a number that ends one equation before the next.
+_NO_PRODUCT = re.compile(
+    r"^[\da-e] ⟨|⟩ [a-z] \.( |$)(?![A-Za-z(\\])|\b(i ⟨\.⟩ e|e ⟨\.⟩ g|s ⟨\.⟩ t) |\d ⟨\.⟩ \S+( _ \S)? = "
+)
 GAP = r"\;"  # a narrow space that may part two relations, or two factors
 _SCAN = re.compile(
     r"(?P<space>\s+|(?<![\d\\])%[^\n]*)|(?P<thousands>(?<=\d)\\,(?=\d{3}(?!\d)))|(?P<skip>\\[Bb]igg?[lrm]?(?![A-Za-z])\.?)"
@@ -367,7 +376,7 @@ def tokenize(source: str, macros: dict[str, Macro]) -> list[Token]:
             out.append(Token(text, token.start, token.end, token.spaced or spaced or bool(width)))
             width = 0
         spaced, thin, width = text in _SPACING, text == r"\,", width + _WIDTHS.get(text, 0)
-    return _separating(out)
+    return _separating(_with_products(out))
 
 
 def _under_remark(command: Token, remark: list[Token], marked: list[Token]) -> list[Token]:
@@ -379,6 +388,23 @@ def _under_remark(command: Token, remark: list[Token], marked: list[Token]) -> l
     if text not in (*_RELATIONS, r"\implies", r"\iff") or re.fullmatch(r"(\\\w+\{)?[dD?]\}?", said):
         raise Unreadable(f"{command.text} is read only as a remark on a relation", command.start)
     return marked
+
+
+def _with_products(tokens: list[Token]) -> list[Token]:
+    r"""With each full stop that is a sign of multiplication, as in \lambda . W, as \cdot."""
+    out, inside = list(tokens), list[bool]()  # for each open brace, whether it holds words or an index
+    for i, token in enumerate(tokens[:-1]):
+        if token.text == "{":
+            inside.append(bool(i) and tokens[i - 1].text in (r"\text", r"\mathrm", "_"))
+        elif token.text == "}":
+            del inside[-1:]
+        elif token.text == "." and i and not any(inside) and (token.spaced or not tokens[i + 1].spaced):
+            before, after = (
+                " ".join(t.text for t in part) for part in (tokens[max(i - 5, 0) : i], tokens[i + 1 : i + 5])
+            )
+            if _FACTORS.search(f"{before} ⟨.⟩ {after}") and not _NO_PRODUCT.search(f"{before} ⟨.⟩ {after}"):
+                out[i] = replace(token, text=r"\cdot")
+    return out
 
 
 def _separating(tokens: list[Token]) -> list[Token]:
