@@ -32,6 +32,11 @@ def pdflatex(tmp_path):
 
 
 @pytest.fixture
+def pandoc():
+    return tool("pandoc")
+
+
+@pytest.fixture
 def chromium(tmp_path):
     """Loads a file, and gives the page as the browser has built it."""
     flags = """--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking

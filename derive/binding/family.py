@@ -131,7 +131,7 @@ def _with_outcome(entries: list[Entry], quantity: Tree, value: Any) -> list[Entr
 def as_float(value: sp.Expr | float) -> float:
     if symbols := getattr(value, "free_symbols", ()):
         name = min(map(str, symbols))
-        raise MissingValue(f"{name} has no value. Give one, as in {name}=1/2.")
+        raise MissingValue(f"{name} has no value. Give one, as in {name}=2.")
     return float(evaluate(value, 17)) if isinstance(value, sp.Expr) else float(value)
 
 

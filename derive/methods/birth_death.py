@@ -212,7 +212,8 @@ class BirthDeath:
             refine(lambda field: field.fold(self.total(sp.S.One)), 64)
         except Diverges:
             raise OutsideConditions(
-                f"{title} has no steady state: its weights have no finite sum. Give it a K."
+                f"{title} has no steady state: its weights have no finite sum. Lower the birth rate, or study"
+                " a bounded queue with K."
             ) from None
         except MissingValue:
             pass

@@ -249,7 +249,12 @@ class AnyRates(ChainDetails):
     def chain(self) -> BirthDeath:
         top = checked_top(self["birth"], self["death"], sp.oo if self["K"] is None else self["K"])
         chain = BirthDeath(self["birth"], self["death"], top)
-        chain.require_stable(lambda ratio: self.stable(ratio, "Give it a K.", "the limit of birth/death"), self.title)
+        chain.require_stable(
+            lambda ratio: self.stable(
+                ratio, "Lower the birth rate, or study a bounded queue with K.", "the limit of birth/death"
+            ),
+            self.title,
+        )
         return chain
 
     @offers(symbol=r"\lambda", meaning="birth rate in state i")

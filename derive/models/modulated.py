@@ -95,7 +95,7 @@ class MarkovianInput(Modulated):
     def arrivals(self) -> MarkovianArrivals:
         if self["arrivals"] is None:
             raise MissingValue(
-                "arrivals has no value. Give one, as in arrivals='map([[-2, 1], [1, -4]], [[1, 0], [0, 3]])'."
+                "arrivals has no value. Give one, as in arrivals='map([[-1, 1], [1, -2]], [[0, 0], [0, 1]])'."
             )
         return self["arrivals"]
 

@@ -250,7 +250,11 @@ class Result:
             if stem in self._setting.reader.laws:
                 example = getattr(self._setting.reader.laws[stem], "example", "")
                 return f"{stem} has no distribution. Give one, as in {stem}='{example}'."
-            return str(error)
+            name = str(error).split()[0]
+            is_service_rate = (
+                name.startswith("mu") and getattr(self._setting.parameters.get(name), "kind", "") != "probability"
+            )
+            return str(error).replace("=1/2", "=2") if self._setting.is_whole(name) or is_service_rate else str(error)
         return "a symbol has no value"
 
     @checked

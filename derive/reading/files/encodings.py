@@ -26,7 +26,8 @@ def _alphabetic(letters: str, is_word: Callable[[str], object]) -> Callable[[str
 
     def share(text: str) -> float:
         words = [word for word in re.findall(r"[^\W\d_]+", text) if not word.isascii() and is_word(word)]
-        good = sum(c.lower() in letters for word in words for c in word) + sum(c in _SIGNS for c in text)
+        signs = sum(c in _SIGNS for c in re.sub(r"(?<=[a-z])[³¼½±»¿](?=[a-z])", "", text))
+        good = signs + sum(c.lower() in letters for word in words for c in word)
         return good / sum(not c.isascii() for c in text)
 
     return share

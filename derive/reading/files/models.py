@@ -130,7 +130,10 @@ def chain_of(document: Any, name: str) -> ChainFile:
         raise BadInput(f"{name} declares {twice[0]} twice")
     coordinates = tuple(_coordinate(key, value, name, parameters) for key, value in state.items())
     if len(unbounded := [x.name for x in coordinates if x.high is None]) > 1:
-        raise BadInput(f"{name} has several unbounded coordinates: {', '.join(unbounded)}. Bound all but one.")
+        raise BadInput(
+            f"{name} has several unbounded coordinates: {', '.join(unbounded)}. Bound all but one, and check"
+            " that the chance of reaching a bound is negligible: a bounded queue is never unstable."
+        )
     paused = {
         _name(key, f"{name}: paused"): x for key, x in table(document.get("paused", {}), f"{name}: paused").items()
     }

@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import re
+import unicodedata
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +25,11 @@ def heading(text: str) -> str:
 def is_blank(cell: str) -> bool:
     """Whether a cell is empty, or says so in the manner of R, pandas or a spreadsheet."""
     return cell.lower().strip("-–—. ") in ("", "na", "n/a", "n.a", "#n/a", "<na>", "nan", "null", "none", "?")
+
+
+def _plain(cell: str) -> str:
+    """With the wide digits of Asian keyboards as ordinary ones."""
+    return re.sub("[！-～]", lambda wide: unicodedata.normalize("NFKC", wide[0]), cell).strip()
 
 
 def _rows(numbered: list[tuple[int, list[str]]], header: list[str], where: str) -> tuple[Row, ...]:
@@ -67,7 +73,7 @@ def csv_rows(path: Path, column: str) -> tuple[Row, ...]:
     for delimiter in ",;\t":
         try:
             reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-            rows = [(reader.line_num, [cell.strip() for cell in row]) for row in reader]
+            rows = [(reader.line_num, [_plain(cell) for cell in row]) for row in reader]
         except csv.Error as error:
             raise BadInput(f"{path} is not a CSV file: {error}") from None
         at = next((i for i, (_, cells) in enumerate(rows) if heading(column) in map(heading, cells)), None)

@@ -1,0 +1,211 @@
+"""Values and quantities as people type them, and hints that work when they are followed."""
+
+import json
+import re
+import shlex
+from fractions import Fraction
+from math import exp, factorial
+
+import numpy as np
+import pytest
+import sympy as sp
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import stats
+from sympy import stats as symbolic
+
+import derive
+from derive.models.lookup import model_names
+
+
+def erlang_b(c, a):
+    return a**c / factorial(c) / sum(a**n / factorial(n) for n in range(c + 1))
+
+
+def pollaczek(lam, first, second):
+    return lam * second / (2 * (1 - lam * first))
+
+
+VALUES = {
+    "M/M/1 L rho=0.8": (4, None),
+    "M/M/1 W_q rho=0.8 lam=2": (1.6, None),
+    "M/M/1 P0 arrival_rate=1 service_rate=4": (0.75, None),
+    "M/M/1 response.median interarrival=1 service=1/2": (np.log(2), None),
+    "M/M/1 wait.variance lam=1 'service=Exp(2)'": (0.75, None),
+    "M/M/c/c blocking a=7 servers=10": (erlang_b(10, 7), None),
+    "M/G/1 Wq rho=1/2 'service=deterministic(2)'": (1, None),
+    "M/M/1 W λ=0 mu=2": (0.5, None),
+    "M/G/1/K loss lam=0 'service=det(1)' K=3": (0, None),
+    "M/M/1 W lam=3/h 'mu=1/(10 min)'": (20, "min"),
+    "M/M/1 throughput 'lam=3 per hour' mu=10min": (3, "per h"),
+    "M/M/1 sojourn.var lam=3/h mu=10min": (400, "min^2"),
+    "M/M/1 'sojourn.sf(1 h)' lam=3/h mu=10min": (exp(-3), None),
+    "M/M/1 W lam=3/h mu=6/h h=2": (2 / 3, None),
+    "M/G/1 Wq lam=2/h 'service=uniform(5 min, 15 min)'": (pollaczek(1 / 30, 10, 325 / 3), "min"),
+    "M/G/1 Wq lam=1/3 'service=det(1) + exponential(2)'": (pollaczek(1 / 3, 1.5, 2.5), None),
+    "M/G/1 Wq lam=1/3 'service=mixture([1/4, 3/4], [det(2), exponential(1)])'": (pollaczek(1 / 3, 1.25, 2.5), None),
+    "M/G/1 Wq lam=0.2 'service=empirical([1, 2, 2, 5])'": (pollaczek(0.2, 2.5, 8.5), None),
+    "M/G/1 Wq lam=0.2 'service=empirical(data.csv, time)'": (pollaczek(0.2, 2, 4.25), None),
+    "birth-death L 'birth=1 – n' death=1 K=1": (0.5, None),
+}
+REFUSALS = {
+    "eval M/M/1 W lam=3/h mu=5": "mu=5 needs that of a rate",
+    "eval M/G/1 W lam=3/h 'service=exponential(10 min)'": "needs that of a time",
+    "eval M/M/1 'wait.sf(5)' lam=3/h mu=10min": "needs one too",
+    "eval M/M/1 'wait.sf(5 min)' lam=3 mu=5": "rates with units",
+    "eval M/M/1 W lam=1/10min mu=1/min": "two ways",
+    "size M/M/c 'Wq <= 2' --for c lam=100/h mu=3min": "differ in their units",
+    "eval M/M/1 W rho=0.8 lam=2 mu=3": "Leave out",
+    "eval M/M/1 W lam=1 arrival_rate=2 mu=3": "both give lam",
+    "eval M/G/1 W lam=1 'service=0.3*det(1) + 0.7*det(2)'": "mixture",
+    "eval M/G/1 W lam=1 service=exponential": "exponential(rate)",
+    "eval M/G/1 W lam=0.1 'service=empirical(data.csv)'": "several columns",
+    "check M/M/1 'L = 0' lam=0": "must be positive",
+}
+
+
+@pytest.fixture(autouse=True)
+def data(cli, tmp_path):
+    (tmp_path / "data.csv").write_text("id;time\n1;1,5\n2;NA\n3;2,5\n")
+
+
+@pytest.mark.parametrize("line", VALUES)
+def test_a_natural_guess_gets_its_value(cli, line):
+    (found,) = json.loads(cli("eval", *shlex.split(line), "--json")[1])["results"]
+    assert (float(found["value"]), found["unit"]) == (pytest.approx(VALUES[line][0], rel=1e-12), VALUES[line][1])
+
+
+@pytest.mark.parametrize("line", REFUSALS)
+def test_a_doubtful_guess_is_refused(cli, line):
+    status, out, err = cli(*shlex.split(line))
+    assert (status, out) == (2, "") and REFUSALS[line] in err
+
+
+def test_no_quantity_gives_the_usual_measures(cli):
+    found = json.loads(cli("eval", "M/M/1", "lam=2", "mu=3", "--json")[1])["results"]
+    values = {row["quantity"]: float(row["value"]) for row in found}
+    assert [values[name] for name in ("number.mean", "sojourn.mean", "wait.sf(0)")] == pytest.approx([2, 1, 2 / 3])
+
+
+@settings(max_examples=15, derandomize=True, deadline=None)
+@given(st.integers(1, 5), st.sampled_from([("s", 1), ("min", 60), ("h", 3600), ("days", 86_400)]))
+def test_the_unit_of_a_rate_does_not_change_a_time(per_hour, unit):
+    rate = Fraction(per_hour * unit[1], 3600)
+    stay = derive.model("M/M/1", lam=f"({rate})/{unit[0]}", mu="600 s").sojourn.mean.evaluate()
+    assert (float(stay), stay.unit) == (pytest.approx(3600 / (6 - per_hour)), "s")
+
+
+def test_a_textbook_symbol_is_simulated_and_not_looked_up():
+    law = derive.det(1) + derive.mixture(["1/2", "1/2"], [derive.exponential(2), derive.empirical([0, 1])])
+    (wait,) = derive.simulate("M/G/1", "W_q", customers=100_000, seed=1, lam="1/3", service=law)
+    assert wait.low < pollaczek(1 / 3, 1.5, 2.5) < wait.high and wait.high - wait.low > 0.01
+
+
+def test_a_sum_of_phases_is_of_phase_type():
+    wait = lambda law: derive.model("M/PH/c", lam=1, c=2, service=law).wait.mean.evaluate()
+    assert wait("exponential(3) + erlang(2, 3)") == wait("erlang(3, 3)")
+    assert wait("mixture([1/4, 3/4], [exponential(1), exponential(2)])") == wait("hyperexp([1/4, 3/4], [1, 2])")
+
+
+@pytest.mark.parametrize(
+    "law",
+    [stats.expon(1, 2), stats.gamma(a=3, scale=0.5), stats.lognorm(0.5, scale=2), stats.uniform(1, 2)]
+    + [stats.weibull_min(2, scale=3), stats.pareto(3.5, scale=2), stats.chi2(3)],
+)
+def test_a_distribution_of_scipy(law):
+    wait = derive.model("M/G/1", lam=0.1, service=law).wait.mean
+    assert float(wait) == pytest.approx(pollaczek(0.1, law.moment(1), law.moment(2)))
+
+
+@pytest.mark.parametrize("law", [symbolic.Erlang("S", 2, 3), symbolic.Weibull("S", 3, 2), symbolic.Pareto("S", 2, 4)])
+def test_a_distribution_of_sympy(law):
+    x = sp.Symbol("x")
+    moments = [float(sp.Integral(symbolic.density(law)(x) * x**k, (x, law.pspace.set.inf, sp.oo))) for k in (1, 2)]
+    assert float(derive.model("M/G/1", lam=0.1, service=law).wait.mean) == pytest.approx(pollaczek(0.1, *moments))
+
+
+def test_a_transform_as_a_law():
+    own = {"service": derive.from_lst("9 / (s + 3)^2"), "batch": derive.from_pgf("z / (2 - z)")}
+    named = {"service": "erlang(2, 3)", "batch": "geometric(1/2)"}
+    first, second = (derive.model("M^X/G/1", lam="1/4", **laws).wait.sf(1).evaluate() for laws in (own, named))
+    assert first == second
+
+
+def test_a_sweep_of_the_load_as_a_data_frame():
+    frame = derive.sweep("M/M/1", "L", rho=[0, 0.5, 1]).to_pandas()
+    assert list(frame["L"][:2]) == [0, 1] and np.isnan(frame["L"][2]) and frame["note"][2] == "no steady state"
+
+
+def test_arithmetic_on_a_number():
+    wait = derive.model("M/M/1", lam=1, mu=3).wait.mean.evaluate()
+    assert [60 * wait, wait + wait, 1 / wait, -wait, round(wait, 2)] == pytest.approx([10, 1 / 3, 6, -1 / 6, 0.17])
+
+
+@pytest.mark.parametrize("wrong", [None, 2.5, {1: None}, [[None]], object()])
+def test_an_argument_of_the_wrong_kind_is_named(wrong):
+    calls = [
+        lambda: derive.chain(wrong, []),
+        lambda: derive.check(wrong, "L = 1"),
+        lambda: derive.verify(wrong),
+        lambda: derive.size("M/M/c", "Wq < 1", wrong),
+        lambda: derive.plot(wrong),
+        lambda: derive.write_report(wrong, "report.html"),
+        lambda: derive.model("M/M/1").wait.mean.diff(wrong),
+    ]
+    for call in calls:
+        with pytest.raises(derive.BadInput):
+            call()
+
+
+@pytest.mark.parametrize(
+    ("model", "claim", "verdict"),
+    [
+        ("M/M/c/c", "B(2, 1) = 1/5", "proved"),
+        ("M/M/c/c", "B(2, 1) = 1/4", "refuted"),
+        ("M/M/c/c", "B(c, a) < B(c, 3a)", "proved"),
+        ("M/M/c/c", "B(c, 2a) < B(c, a)", "refuted"),
+        ("M/M/c", "T(2, 1) = 1/3", "undecided"),  # a wait depends on μ too
+        ("M/M/c", r"L = \lambda . W", "proved"),
+        ("M/M/c", r"L = 2.\lambda.W", "refuted"),
+    ],
+)
+def test_formulas_as_people_type_them(model, claim, verdict):
+    found = derive.check(model, claim, {"B(c, a)": "loss", "T(c, a)": "wait.mean", "a": "lam / mu"})
+    assert ("proved" if found.holds else found.verdict) == verdict
+
+
+LIGHT = {"M/M/1", "M/M/c", "M/M/c/K", "M/M/c+M", "M/M/c/K/N", "M/G/c/c", "M/D/c", "M/G/1/K", "MAP/G/1", "feedback"}
+
+
+@pytest.mark.parametrize("model", sorted(LIGHT & set(model_names())))
+def test_the_examples_in_messages_lead_to_a_number(cli, model):
+    words = ["eval", model, "number.mean"]
+    while (done := cli(*words))[0]:
+        example = re.search(r"as in (\w+=.*)\.$", done[2].strip())
+        assert example and len(words) < 12, done[2]
+        words += shlex.split(example[1])
+    assert float(done[1].split()[2]) > 0
+
+
+@pytest.mark.parametrize(
+    ("refused", "hint", "followed"),
+    [
+        ("eval M/G/1 L lam=2 'service=det(1)'", "M/G/1/K", "eval M/G/1/K L lam=2 'service=det(1)' K=3"),
+        ("eval M/D/1//3 L", "finite-source", "eval finite-source L lam=1 'service=det(1)' N=3"),
+        ("eval M/Ek/1 L", "service='erlang(k, mu)'", "show M/G/1 L 'service=erlang(k, mu)'"),
+        ("eval G/G/1 L 'interarrival=det(2)' 'service=uniform(0, 2)'", "erlang(2, 3)",
+         "eval G/G/1 L 'interarrival=erlang(2, 3)' 'service=uniform(0, 1)'"),
+        ("eval M/G/c L lam=1 c=2 'service=uniform(0, 2)'", "derive simulate",
+         "simulate M/G/c L lam=1 c=2 'service=uniform(0, 2)' --customers 5000"),
+        ("sweep M/M/1 L lam=1:3 mu=6/h", "lam=x/h", "sweep M/M/1 L lam=x/h x=1:3 mu=6/h"),
+        ("eval birth-death Wq birth=1 death=2", "servers=1", "eval birth-death Wq birth=1 death=2 servers=1"),
+        ("show M/G/1 'wait.quantile(1/2)'", "give numbers", "eval M/G/1 'wait.quantile(1/2)' lam=0.7 'service=det(1)'"),
+        ("eval growing.toml n.mean", "derive simulate", "simulate growing.toml n.mean --customers 5000"),
+    ],
+)  # fmt: skip
+def test_a_hint_works_when_it_is_followed(cli, tmp_path, refused, hint, followed):
+    moves = '[[transition]]\nrate = "{}"\nto = {{ n = "n {} 1" }}\n'
+    (tmp_path / "growing.toml").write_text('[state]\nn = "0..inf"\n' + moves.format(1, "+") + moves.format("n^2", "-"))
+    status, _, err = cli(*shlex.split(refused))
+    assert status == 2 and hint in err
+    assert cli(*shlex.split(followed))[0] == 0
