@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from argparse import Namespace
 from decimal import Decimal
 
@@ -33,5 +34,6 @@ def run(arguments: Namespace) -> int:
             }
         )
     else:
-        print(f"{arguments.name} = {value}, where {unparse(side)} = {reached} {reached.unit}".rstrip())
+        typed = re.split("[<>≤≥]=?", targets[0])[side is not target.children[0]].strip()
+        print(f"{arguments.name} = {value}, where {typed} = {reached} {reached.unit}".rstrip())
     return 0
