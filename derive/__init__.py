@@ -9,6 +9,8 @@ from __future__ import annotations
 import importlib
 from typing import Any
 
+from numeric.runtime.errors import Missing
+
 __version__ = "0.1.0"
 
 _HOMES = {
@@ -42,7 +44,8 @@ __all__ = list(_HOME_OF)
 
 def __getattr__(name: str) -> Any:
     if name not in _HOME_OF:
-        raise AttributeError(f"module 'derive' has no attribute {name!r}")
+        hint = f"Did you mean {name.lower()}?" if name.lower() in _HOME_OF else 'A queue is derive.model("M/M/1").'
+        raise Missing(f"module 'derive' has no attribute {name!r}. {hint}")
     value = globals()[name] = getattr(importlib.import_module(_HOME_OF[name]), name)
     return value
 

@@ -59,7 +59,20 @@ def departure_chain_by_recursion(places: int) -> Any:
     return 1 - 5 * total / (5 + 4 * total)
 
 
+def geometric_batches(places: int) -> Side:
+    return number("GI^X/M/1/K", "loss", 15, interarrival="det(5/2)", batch="geometric(1/2)", mu=1, K=places)
+
+
 ROWS = [
+    Row(
+        "batches",
+        "D^X/M/1/1000 loss, geometric batches, 15 digits",
+        geometric_batches(1000),
+        "ours, K = 100",
+        geometric_batches(100),
+        within=120,
+        megabytes=300,
+    ),
     Row(
         "dm1-200",
         "D/M/1/200 loss, 50 digits",
@@ -77,7 +90,7 @@ ROWS = [
         "line-solver `qsys_mapg1k`",
         (departure_chain_by_line_solver, 100),
         (departure_chain_by_recursion, 100),
-        faster=1,
+        faster=8,
         digits=15,
     ),
     *(

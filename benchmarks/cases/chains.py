@@ -62,6 +62,21 @@ def formula_by_domain_matrix(places: int) -> Work:
     return Work(run, _at_rates)
 
 
+def by_spsolve(places: int) -> Work:
+    import numpy as np
+    from scipy.sparse import coo_array
+    from scipy.sparse.linalg import spsolve
+
+    def run() -> Any:
+        size = (places + 1) ** 2
+        entries = [x for i, j, name in _edges(places) for x in ((j, i, RATES[name]), (i, i, -RATES[name]))]
+        rows, columns, rates = zip(*(x for x in entries if x[0]), (0, 0, 1), strict=True)  # the empty state weighs 1
+        weights = spsolve(coo_array((np.array(rates, float), (rows, columns))).tocsc(), np.eye(1, size)[0])
+        return 1 / weights.sum()
+
+    return Work(run)
+
+
 def by_state_reduction(places: int, exact: bool) -> Any:
     """Grassmann, Taksar and Heyman's elimination, on rationals or on 80-digit floats."""
     import gmpy2
@@ -104,4 +119,16 @@ ROWS = [
         megabytes=1000,
         digits=30,
     ),
+    Row(
+        "chain-sparse",
+        "The same, 15 digits",
+        (digits, 49, 15),
+        "SciPy `spsolve`, floats",
+        (by_spsolve, 49),
+        (by_state_reduction, 49, False),
+        within=20,
+        megabytes=300,
+        digits=15,
+    ),
+    Row("chain-huge", "The same, 100,000 states", (digits, 315, 15), megabytes=1000),
 ]

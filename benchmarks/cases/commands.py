@@ -12,5 +12,5 @@ def _command(name: str, words: str, within: float, statuses: tuple[int, ...] = (
 ROWS = [
     _command("help", "--help", 0.5),
     _command("eval", "eval M/M/c wait.mean lam=3 mu=2 c=2", 2),
-    _command("verify-all", "verify --all", 100, statuses=(1,)),  # some of the papers' claims are refuted
+    _command("verify-all", "verify --all", 40, statuses=(1,)),  # some of the papers' claims are refuted
 ]

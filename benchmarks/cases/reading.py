@@ -7,6 +7,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
+from benchmarks.cases.common import IMPORT_SYMPY
 from benchmarks.rows import Measurement, Row, Work
 from benchmarks.worker import once, peak_megabytes
 
@@ -100,6 +101,7 @@ ROWS = [
         "ours, 100 claims",
         (verifying, 100),
         within=12,
-        megabytes=500,
+        megabytes=300,
     ),
+    Row("claims-time", "The same", (verifying, 1000), "`import sympy`", IMPORT_SYMPY, within=16),
 ]

@@ -82,6 +82,7 @@ ROWS = [
         "line-solver `erlang_c`",
         (erlang_c_by_line_solver,),
         (erlang_c_by_gamma,),
+        within=2,
     ),
     Row(
         "erlang-c-most-queue",

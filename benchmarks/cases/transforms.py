@@ -4,7 +4,7 @@ import math
 from fractions import Fraction
 from typing import Any
 
-from benchmarks.cases.common import number
+from benchmarks.cases.common import IMPORT_SYMPY, number
 from benchmarks.rows import Row, Work
 
 # Generic moments are checked at one point: batches of 1 or 3 with equal chances, and exponential service.
@@ -101,6 +101,25 @@ def wait_by_erlang(t: str) -> Any:
     return mp.fsum(x**k / mp.factorial(k) * mp.exp(-x) for k, x in enumerate(loads)) / 5
 
 
+def far_tail_by_erlang(digits: int) -> Work:
+    """P(wait > 1,000) in M/D/1 with λ = 0.99. The terms of Erlang's sum cancel, so it takes 900 digits."""
+    from mpmath import mp
+
+    mp.dps = digits
+
+    def run() -> Any:
+        loads = [mp.mpf(99) * (k - 1000) / 100 for k in range(1001)]
+        return 1 - mp.fsum(x**k / mp.factorial(k) * mp.exp(-x) for k, x in enumerate(loads)) / 100
+
+    return Work(run)
+
+
+def far_tail_reference() -> Any:
+    return far_tail_by_erlang(1200).run()
+
+
+WEIBULL = {"lam": "1/2", "service": "weibull(3/2, 1)"}
+
 ROWS = [
     Row(
         "busy-5",
@@ -109,7 +128,7 @@ ROWS = [
         "SymPy `diff`, `solve`, `simplify`",
         (busy_moment_by_sympy, 5),
         (busy_moment_by_lagrange, 5),
-        faster=100,
+        faster=400,
         megabytes=300,
         digits=math.inf,
     ),
@@ -121,7 +140,7 @@ ROWS = [
         (busy_moment_by_sympy, 5),
         (busy_moment_by_lagrange, 10),
         smaller=True,
-        within=1,
+        faster=20,
         megabytes=300,
         digits=math.inf,
     ),
@@ -132,7 +151,7 @@ ROWS = [
         "`mpmath.taylor`",
         (coefficient_by_taylor, 200, 30),
         (coefficient_by_cauchy, 200),
-        faster=30,
+        faster=150,
         megabytes=300,
         digits=30,
     ),
@@ -145,5 +164,28 @@ ROWS = [
         (wait_by_erlang, "2.5"),
         faster=1,
         digits=50,
+    ),
+    Row(
+        "far-tail",
+        "M/D/1, λ = 0.99, P(wait > 1,000), 15 digits",
+        number("M/D/1", "wait.sf(1000)", 15, lam="0.99", mu=1),
+        "Erlang's sum in mpmath, 900 digits",
+        (far_tail_by_erlang, 900),
+        (far_tail_reference,),
+        faster=1,
+        megabytes=300,
+        digits=15,
+    ),
+    *(
+        Row(
+            name,
+            f"M/G/1 with Weibull service, `{quantity}`, 15 digits",
+            number("M/G/1", quantity, 15, **WEIBULL),
+            "`import sympy`",
+            IMPORT_SYMPY,
+            within=within,
+            megabytes=300,
+        )
+        for name, quantity, within in (("weibull", "wait.sf(2)", 3), ("weibull-quantile", "wait.quantile(0.99)", 10))
     ),
 ]

@@ -52,6 +52,7 @@ FUNCTIONS: dict[str, tuple[Callable[..., sp.Expr], int | None]] = {
     "factorial": (factorial, 1),
     "binomial": (binomial, 2),
 }
+SEVERAL = ". For several values, use a sweep, or in Python the function that lambdify gives."
 DEFAULT_ARGUMENT = {"pgf": "z", "lst": "s"}
 
 
@@ -151,7 +152,7 @@ class Interpreter:
         if isinstance(value, Variable):
             return self.bare(value, tree)
         if not isinstance(value, sp.Expr):
-            raise BadInput(f"{quoted(unparse(tree))} is no number")
+            raise BadInput(f"{quoted(unparse(tree))} is no number" + SEVERAL * isinstance(value, list))
         if _is_undefined(value):
             raise Undefined(f"{quoted(unparse(tree))} is undefined: it divides by zero, or subtracts infinities")
         return _absorbed(value)

@@ -10,7 +10,7 @@ from typing import Any
 import sympy as sp
 
 from derive.binding.family import Blueprint, Parameter
-from derive.binding.interpreter import Interpreter
+from derive.binding.interpreter import SEVERAL, Interpreter
 from derive.probability.indices import STATE, pick
 from derive.probability.journal import require
 from derive.probability.laws import COUNTS, TIMES
@@ -269,7 +269,11 @@ class Values(Interpreter):
     def _checked(self, value: Any, kind: str, label: str) -> Any:
         if kind in ("time", "count"):
             if not isinstance(value, Time if kind == "time" else Count):
-                example = "exponential(2) or det(1)" if kind == "time" else "det(2), geometric(1/2) or pmf([1/2, 1/2])"
+                example = (
+                    "exponential(2), det(1) or empirical([1, 2, 5])"
+                    if kind == "time"
+                    else "det(2), geometric(1/2) or pmf([1/2, 1/2])"
+                )
                 raise BadInput(f"{label} needs the distribution of a {kind}, such as {example}, not {quoted(value)}")
             return value
         if kind == "arrivals":
@@ -284,7 +288,9 @@ class Values(Interpreter):
                 raise BadInput(f"{label} needs a whole number for each coordinate, not {quoted(value)}")
             return tuple(values)
         if not isinstance(value, sp.Expr) or value.has(sp.nan, sp.zoo, sp.oo, -sp.oo, sp.I) or value.is_real is False:
-            raise BadInput(f"{label} needs a finite real number, not {quoted(value)}")
+            raise BadInput(
+                f"{label} needs a finite real number, not {quoted(value)}" + SEVERAL * isinstance(value, list)
+            )
         if kind == "size" and not value.free_symbols and not value.is_Integer:
             raise OutsideConditions(f"{label} must be a whole number, not {value}")
         if kind in ("rate", "size"):

@@ -12,7 +12,7 @@ from derive.binding.family import Blueprint
 from derive.binding.setting import NO_ARRIVALS, Setting
 from derive.probability.laws import TIMES
 from derive.syntax import spellings
-from derive.syntax.tree import Call, Div, Listing, Mul, Name, Tree, Value, names, nodes, whole
+from derive.syntax.tree import Add, Call, Div, Listing, Mul, Name, Tree, Value, names, nodes, whole
 from derive.syntax.values import parse
 from numeric.runtime.errors import BadInput, DeriveWarning, NoFormula, OutsideConditions
 from numeric.symbolic.formulas import formula
@@ -51,12 +51,18 @@ def _rate_for(law: Tree, fixed: Tree) -> Tree | None:
 
 def _as_rate(tree: Tree) -> Tree:
     """A time with its unit, given for a rate, is the mean time between its events."""
+    if isinstance(tree, Listing):
+        return tree.mapped(_as_rate)
+    return Div(whole(1), tree) if _is_duration(tree) else tree
+
+
+def _is_duration(tree: Tree) -> bool:
     match tree:
-        case Listing(items):
-            return Listing(tuple(map(_as_rate, items)))
-        case Mul(amount, Name(unit)) if unit in spellings.SECONDS and len(unit) > 1 and not names(amount):
-            return Div(whole(1), tree)
-    return tree
+        case Add(left, right):
+            return _is_duration(left) and _is_duration(right)
+        case Mul(amount, Name(unit)):
+            return unit in spellings.SECONDS and len(unit) > 1 and not names(amount)
+    return False
 
 
 def _renamed(plan: Blueprint, trees: Trees, kept: Collection[str]) -> Trees:
@@ -66,6 +72,8 @@ def _renamed(plan: Blueprint, trees: Trees, kept: Collection[str]) -> Trees:
         name = given if given in kept else _own_name(plan, given) or given
         if name in fixed and _RATE_OF.get(name) in kinds and (rate := _rate_for(tree, fixed[name])):
             name, tree = _RATE_OF[name], rate
+        if given == "patience" != name:
+            tree = Div(whole(1), tree)
         if sources.setdefault(name, given) != given:
             raise BadInput(f"{sources[name]} and {given} both give {name}. Leave one out.")
         found[name] = _as_rate(tree) if kinds.get(name) in ("rate", "flow") else tree

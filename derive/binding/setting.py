@@ -16,7 +16,7 @@ from derive.probability.journal import Condition, Entry, Move, record, recording
 from derive.probability.variables import NotOffered, Variable
 from derive.syntax.messages import quoted, suggestion
 from derive.syntax.spellings import SECONDS, measure
-from derive.syntax.tree import Call, Div, Index, Name, Tree, Verb, names, owner_name
+from derive.syntax.tree import Call, Compare, Div, Index, Name, Sub, Tree, Verb, names, owner_name, whole
 from derive.syntax.values import parse, unparse
 from derive.syntax.vocabulary import QUANTITIES, symbol, transform_symbol
 from numeric.runtime.errors import BadInput, DeriveError, NoFormula, OutsideConditions
@@ -130,8 +130,13 @@ class Setting:
         printed = {QUANTITIES[x].symbol.replace("_", ""): x for x in self.names() if x in QUANTITIES}.get(
             name.replace("_", "")
         )
-        hint = suggestion(printed or name, self.names()) or f" `derive models {self.blueprint.name}` lists what it has."
+        hint = suggestion(printed or name, self.names()) or self.overview()
         raise NotOffered(f"{self.blueprint.name} has no quantity {quoted(name)}.{hint}")
+
+    def overview(self) -> str:
+        """For a message."""
+        some = [name for name in QUANTITIES if name in self.offered][:6] or list(self.offered)[:6]
+        return f" It has {', '.join(some)} and what else `derive models {self.blueprint.name}` lists."
 
     def meant_by(self, name: str) -> Tree | None:
         """The quantity of a textbook's symbol, such as W_q, unless the model has its own use for the name."""
@@ -149,7 +154,28 @@ class Setting:
                 return Verb(Index(meant.owner, indices), meant.verb)
             case Index(owner, indices):
                 return Index(self.spelt_out(owner), indices)
+            case Call("P" | "Pr" | "E" | "Var" | "service_level" as operator, (operand,)):
+                return self._operator(operator, operand)
         return tree if isinstance(tree, Call) and tree.function in OF_RULES else tree.mapped(self.spelt_out)
+
+    def _operator(self, operator: str, operand: Tree) -> Tree:
+        """P(N > 3), E(W) and Var(W), in which a symbol for a mean stands for its variable."""
+
+        def variable(tree: Tree) -> Tree:
+            meant = self.spelt_out(tree)
+            return meant.owner if meant != tree and isinstance(meant, Verb) and meant.verb == "mean" else meant
+
+        match operator, operand:
+            case "E" | "Var", _:
+                return Verb(variable(operand), "mean" if operator == "E" else "var")
+            case "service_level", _:
+                return Verb(Name("wait"), "cdf", (operand,))
+            case _, Compare(relation, left, x) if self.is_variable(owner := variable(left)) and relation != "!=":
+                if relation in (">", "<=", "=="):
+                    return Verb(owner, {">": "sf", "<=": "cdf", "==": "pmf"}[relation], (x,))
+                if self.is_count(owner_name(owner) or ""):
+                    return Verb(owner, "sf" if relation == ">=" else "cdf", (Sub(Call("ceil", (x,)), whole(1)),))
+        raise BadInput("a probability is written as in P(N > 3), P(N == 0) or P(W_q <= 2)")
 
     def _offered(self, name: str, family: Family, offer: Offer, index: tuple[sp.Expr, ...]) -> Any:
         if len(index) != offer.indices and (offer.indices >= 0 if index else offer.needs_index):

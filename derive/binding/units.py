@@ -12,7 +12,7 @@ from derive.binding.setting import Setting
 from derive.probability.journal import recording
 from derive.probability.variables import Time
 from derive.syntax.spellings import SECONDS
-from derive.syntax.tree import Tree, Value, names
+from derive.syntax.tree import Div, Tree, Value, names, whole
 from derive.syntax.values import unparse
 from numeric.runtime.errors import BadInput, NoFormula
 from numeric.symbolic.formulas import formula
@@ -47,9 +47,13 @@ def _check(setting: Setting, units: list[str]) -> None:
             continue  # a parameter of a model file may be a chance
         with suppress(NoFormula):
             if formula(duration.xreplace(doubled) / duration) != 2:
-                way = f"a rate, as in {name}=3/h. To vary it, write {name}=x/h and vary x"
+                way = f"a rate, as in {name}=3/h. To find it with size, write {name}=x/h --for x"
                 if setting.parameters[name].kind == "time":
                     way = "a time, as in exponential(3/h) or det(10 min)"
+                elif (
+                    name == "mu" and isinstance(given := setting.reader.given(name)[0], Div) and given.left == whole(1)
+                ):
+                    way = f"a rate, as in mu=3/h, or of a mean time, as in service={unparse(given.right)}s"
                 raise BadInput(
                     f"other values have units, so {name}={unparse(setting.reader.given(name)[0])} needs that of {way}."
                 )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from argparse import Namespace
 from pathlib import Path
 
@@ -14,9 +15,11 @@ from numeric.runtime.errors import BadInput
 
 
 def run(arguments: Namespace) -> int:
+    if len(arguments.words) == 1 and re.search(r"[=<>\\]", arguments.words[0]):
+        arguments.words.insert(0, "none")
     stray, values = split_words(arguments.words[2:])
     if stray or len(arguments.words) < 2:
-        raise BadInput(f"give one formula, in single quotes, and then name=value pairs: {arguments.usage}")
+        raise BadInput(f"give a model, then one formula in single quotes, and then name=value pairs: {arguments.usage}")
     notation = {}
     for text in arguments.let:
         key, sign, quantity = text.rpartition(":=" if ":=" in text else "=")

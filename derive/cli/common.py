@@ -16,6 +16,7 @@ from derive.binding.setting import Setting
 from derive.models.lookup import blueprint, configure, trees_of
 from derive.results.model import usual_measures
 from derive.syntax.messages import quoted
+from derive.syntax.spellings import measure
 from derive.syntax.tree import Call, Index, Tree, Verb, names, nodes, walk
 from derive.syntax.values import parse
 from numeric.runtime.errors import BadInput
@@ -48,6 +49,9 @@ def setting_for(model: str, values: dict[str, str], trees: Sequence[Tree]) -> Se
     spare = {name for t in walk(*trees) if isinstance(t, Call | Verb) for name in names(*t.arguments)}
     spare |= {name for t in nodes(Index, *trees) for name in names(*t.indices)}
     spare |= {DEFAULT_ARGUMENT[t.verb] for t in nodes(Verb, *trees) if t.verb in DEFAULT_ARGUMENT}
+    spare -= {
+        name for t in nodes(Call, *trees) if t.function in ("P", "Pr", "E", "Var") for name in names(t) if measure(name)
+    }
     given = {name: _with_data(text) for name, text in values.items()}
     return configure(blueprint(model), trees_of(given), frozenset(spare))
 

@@ -18,7 +18,7 @@ def run(arguments: Namespace) -> int:
     rows, status = list[dict[str, str | None]](), 0
     for text, result in results:
         try:
-            value = result.evaluate(arguments.digits)
+            value = result.evaluate(arguments.digits, **{"unit": arguments.unit} if arguments.unit else {})
             rows.append({"quantity": text, "value": str(value), "accuracy": value.accuracy, "unit": value.unit or None})
         except MissingValue as error:
             if is_asked:

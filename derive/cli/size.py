@@ -7,6 +7,7 @@ from argparse import Namespace
 from decimal import Decimal
 
 from derive.binding.restating import with_values
+from derive.binding.units import units_of
 from derive.cli.common import print_json, setting_for, split_words
 from derive.results.model import Model
 from derive.results.result import Result
@@ -22,6 +23,13 @@ def run(arguments: Namespace) -> int:
         raise BadInput(f"give one target, in quotes, such as 'loss <= 1e-9': {arguments.usage}")
     target = parse(targets[0])
     setting = setting_for(arguments.words[0], values, [target])
+    if arguments.name is None:
+        open_names = [name for name in setting.unknown if name not in units_of(setting)]
+        if len(open_names := ["c"] if "c" in open_names else open_names) != 1:
+            raise BadInput(
+                f"say which parameter to find, as in --for {(open_names or ['c'])[0]}, and leave out its value"
+            )
+        arguments.name = open_names[0]
     value = format(Decimal(size(Model(setting), targets[0], arguments.name, arguments.digits, arguments.whole)), "f")
     side = next((tree for tree in target.children if names(tree)), target.children[0])
     reached = Result(with_values(setting, {arguments.name: parse(value)}), side).evaluate(arguments.digits)

@@ -22,6 +22,7 @@ from derive.models.unsolved import Unsolved
 from derive.models.written import blueprint_of
 from derive.reading.files.models import ChainFile, read_chain
 from derive.syntax.messages import quoted, suggestion
+from derive.syntax.spellings import VERBS
 from derive.syntax.tree import Tree
 from derive.syntax.values import tree_of
 from numeric.runtime.errors import BadInput
@@ -31,7 +32,9 @@ for _module in pkgutil.iter_modules([str(Path(__file__).parent)]):
 
 _BUNDLED = {key_of(path.stem): path for path in BUNDLED}
 _NICKNAMES = {"erlang-a": "M/M/c+M", "erlang-b": "M/M/c/c", "erlang-c": "M/M/c"}
-_NICKNAMES |= {"engset": "M/M/c/c/N", "machine-repair": "M/M/c//N"}
+_NICKNAMES |= {name.replace("-", ""): model for name, model in _NICKNAMES.items()}
+_NICKNAMES |= {name.replace("/", "").lower(): name for name in "M/M/1 M/M/c M/M/1/K M/M/c/K M/G/1 M/D/1 G/M/1".split()}
+_NICKNAMES |= {"jackson": "network", "engset": "M/M/c/c/N", "machine-repair": "M/M/c//N"}
 _ELSEWHERE = ((r"(^|/)(e-?[kr])/", " Write G, as in M/G/1 service='erlang(k, mu)'."),)
 _BELONGS = {
     "batch": "a name with ^X, such as M^X/G/1",
@@ -77,7 +80,9 @@ def _registered(name: str) -> Blueprint | None:
             return Blueprint(own, (family, *family.alternatives), family.parameters)
     if key_of(name) in _BUNDLED:
         return blueprint_of(_bundled(_BUNDLED[key_of(name)]))
-    if kendall := KendallName.parsed(_NICKNAMES.get(key_of(name), name)):
+    if key_of(name) in _NICKNAMES:
+        return _registered(_NICKNAMES[key_of(name)])
+    if kendall := KendallName.parsed(name):
         fitting = sorted(_fitting(kendall), key=lambda family: -family.preference)
         families = dict.fromkeys([*fitting, *(other for family in fitting for other in family.alternatives)])
         return blueprint_for(kendall, list(families)) if fitting else None  # type: ignore[arg-type]
@@ -140,5 +145,7 @@ def configure(plan: Blueprint, trees: dict[str, Tree], spare: frozenset[str] = f
                 if name in _BELONGS and "/" in plan.name
                 else suggestion(name, known)
             )
+            if VERBS.get(name, name) in ("mean", "var", "std", "scv") and "service" in known:
+                hint = " Where only those are known of a time, write service='moments(mean=1, var=2)'."
             raise BadInput(f"{plan.name} has no parameter {quoted(name)}.{hint} It takes {', '.join(known) or 'none'}.")
     return setting

@@ -89,7 +89,8 @@ def _manuscripts(files: Disk, inputs: list[Path]) -> list[Outline]:
 
 def gather(source: Source, notation: ClaimsFile | None, options: Options, inputs: list[Path]) -> tuple[str, list[Work]]:
     """The title and the claims of a file or a bundled paper. `inputs` collects the files that were read."""
-    name = os.fspath(source)
+    if "\n" in (name := os.fspath(source)):
+        raise BadInput("verify takes the path of a file, and not its text. For one formula, use check.")
     path = papers.path(name) if name in COLLECTIONS and not os.path.isfile(name) else Path(name)
     if not path.suffix and not os.path.exists(path):
         hint = suggestion(name, COLLECTIONS) or f" The papers are {', '.join(COLLECTIONS)}."
@@ -124,7 +125,10 @@ def run(jobs: Sequence[Work], runner: Runner) -> list[Verdicts]:
         job for job, verdicts in zip(jobs, found, strict=True) if isinstance(job, ManuscriptJob) and not verdicts[:1]
     ):
         warnings.warn(
-            f"{job.outline.path.name} holds no formula with a relation, so nothing was checked", DeriveWarning, 2
+            f"{job.outline.path.name} holds no formula with a relation, so nothing was checked. Put formulas"
+            " between $ signs.",
+            DeriveWarning,
+            2,
         )
     return found
 

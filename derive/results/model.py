@@ -22,6 +22,7 @@ from derive.syntax.spellings import VERBS
 from derive.syntax.tree import Add, Derived, Index, Name, Tree, Verb
 from derive.syntax.values import parse, tree_of, unparse
 from derive.syntax.vocabulary import QUANTITIES
+from numeric.balls.digits import Number
 from numeric.runtime.errors import BadInput
 from numeric.symbolic.formulas import formula
 from numeric.symbolic.nodes import at
@@ -275,12 +276,17 @@ class Model:
         if name.startswith("_"):
             raise AttributeError(name)
         if name not in self._setting.names() and not self._setting.meant_by(name):
-            hint = suggestion(name, self._setting.names())
+            hint = suggestion(name, self._setting.names()) or self._setting.overview()
+            hint = f" Call derive.{name}(model, …)." if name in ("simulate", "sweep", "size", "check") else hint
             raise NoSuchQuantity(f"{self._setting.blueprint.name} has no quantity {quoted(name)}.{hint}")
         return _found(self._setting, Name(name))
 
+    def summary(self, digits: int = 15) -> dict[str, Number]:
+        """The usual measures, by their names."""
+        return {text: self[text].evaluate(digits) for text in usual_measures(self._setting)}
+
     def __dir__(self) -> list[str]:
-        return sorted([*self._setting.names(), "subs"])
+        return sorted([*self._setting.names(), "subs", "summary"])
 
     @checked
     def subs(self, values: dict[Any, Any] | None = None, /, **more: Any) -> Model:

@@ -28,7 +28,7 @@ from derive.results.narration import STEP_SECONDS, Narration
 from derive.results.presentation import Presentation, Printed
 from derive.syntax.arguments import checked
 from derive.syntax.messages import quoted, suggestion
-from derive.syntax.spellings import unit_name
+from derive.syntax.spellings import SECONDS, unit_name
 from derive.syntax.tree import (
     Add,
     Binary,
@@ -209,11 +209,23 @@ class Result:
         return Result(with_values(self._setting, trees, self._own_symbols()), self._tree)
 
     def evaluate(self, digits: int = 15, **values: Any) -> Number:
-        """The value to so many significant digits, all of them right."""
-        if values:
-            return self.subs(values).evaluate(digits)
-        if units := units_of(self._setting, self._tree):
-            return self._measured(units, digits)
+        """The value to so many significant digits, all of them right.
+
+        Where rates have units, `unit` picks the answer's.
+        """
+        unit = None if self._setting.takes("unit") else values.pop("unit", None)
+        result = self.subs(values) if values else self
+        units = units_of(result._setting, result._tree)
+        if unit is not None and (not units or str(unit) not in SECONDS):
+            raise BadInput(
+                f"the unit {quoted(unit)} must be one such as s, min or h, and needs rates with units, as in lam=3/h"
+            )
+        return result._measured([unit] if unit else units, digits) if units else result._number(digits)
+
+    def __call__(self, **values: Any) -> Number:
+        return self.evaluate(**values)
+
+    def _number(self, digits: int) -> Number:
         try:
             value = evaluate(self._plan, digits)
         except MissingValue:

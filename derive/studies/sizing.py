@@ -7,6 +7,7 @@ import os
 import time
 import warnings
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from typing import Any
@@ -25,16 +26,24 @@ from derive.syntax.spellings import PARAMETERS
 from derive.syntax.tree import Compare, Value
 from derive.syntax.values import number, parse
 from numeric.balls.digits import decide
-from numeric.runtime.errors import BadInput, DeriveError, DeriveWarning, OutsideConditions
+from numeric.runtime.errors import BadInput, DeriveError, DeriveWarning, NoFormula, OutsideConditions
 from numeric.runtime.threads import quietly
 from numeric.solvers.quantiles import least_whole
 from numeric.symbolic.evaluation import evaluate
+from numeric.symbolic.formulas import formula
 
 _PATIENCE = 3.0  # seconds, after which a search for a size stops if the value no longer moves
 
 
 class Unreachable(DeriveError):
     """No value meets the target."""
+
+
+def _without_idle_symbols(plan: sp.Expr) -> sp.Expr:
+    """A rate that has no value may cancel, as μ does in Erlang's loss at a given load."""
+    with suppress(NoFormula):
+        return formula(plan) if plan.free_symbols else plan
+    return plan
 
 
 class _Target:
@@ -67,6 +76,7 @@ class _Target:
         except OutsideConditions as error:
             self.values[x], self.refusal = None, error
             return False
+        left, right = (_without_idle_symbols(side) for side in (left, right))
         self.values[x] = right if left.is_Rational and not right.is_Rational else left
         return decide(sp.Rel(left, right, self.tree.relation, evaluate=left.is_infinite or False))
 

@@ -23,7 +23,7 @@ from derive.results.result import Result
 from derive.studies.simulation import Estimate, runs
 from derive.syntax.arguments import checked
 from derive.syntax.messages import quoted, suggestion
-from derive.syntax.spellings import PARAMETERS
+from derive.syntax.spellings import PARAMETERS, SECONDS
 from derive.syntax.tree import Tree, Value, names
 from derive.syntax.values import number, parse, tree_of, unparse
 from numeric.balls.digits import Number, decide
@@ -152,10 +152,17 @@ def _number(value: Any, name: str) -> sp.Expr:
 def is_range(value: Any) -> bool:
     """Whether a parameter is given several values. In text, a list in brackets is one value."""
     return (
-        bool(re.search("[:,]", re.sub(r"[(\[].*[)\]]", "", value)))
+        bool(re.search(r"[:,]|\.\.", re.sub(r"[(\[].*[)\]]", "", value)))
         if isinstance(value, str)
         else isinstance(value, Iterable) and getattr(value, "__iter__", None) is not None
     )
+
+
+def _unit_apart(given: Any) -> tuple[Any, str]:
+    """A range without the unit that its values share, and that unit: 80/h,100/h is 80,100 and /h."""
+    unit = re.compile(rf"(?<=[\d.])\s*(/?\s*(?:{'|'.join(SECONDS)}))\s*(?=[,:]|\.\.|$)")
+    found = set(unit.findall(given)) if isinstance(given, str) else set()
+    return (unit.sub("", given), found.pop()) if len(found) == 1 else (given, "")
 
 
 def axis(name: str, given: Any, whole: bool) -> tuple[list[sp.Expr], bool]:
@@ -164,11 +171,15 @@ def axis(name: str, given: Any, whole: bool) -> tuple[list[sp.Expr], bool]:
     >>> axis("lam", "1:100:3:log", False)
     ([1, 10, 100], True)
     """
+    given = given.replace("..", ":") if isinstance(given, str) else given
     if not isinstance(given, str) or ":" not in given:
         return [_number(x, name) for x in (given.split(",") if isinstance(given, str) else given)], False
     parts = given.split(":")
     log = parts[-1].strip().lower() == "log"
     numbers = [_number(part, name) for part in parts[: len(parts) - log]]
+    if len(numbers) == 3 and not log and not numbers[2].is_Integer and numbers[2] > 0 < numbers[1] - numbers[0]:
+        count = sp.floor((numbers[1] - numbers[0]) / numbers[2])  # a third number that is no count is a step
+        numbers[1:] = numbers[0] + count * numbers[2], count + 1
     if len(numbers) == 2 and not log and (numbers[1] - numbers[0]).is_Integer:
         numbers.append(abs(numbers[1] - numbers[0]) + 1)
     if (
@@ -201,9 +212,11 @@ class _Work:
     trees: tuple[Tree, ...]
     digits: int
     formulas: tuple[tuple[sp.Expr, tuple[Any, ...]] | None, ...]
+    units: tuple[str, ...]  # of each name's values
 
     def setting_at(self, point: Sequence[sp.Expr]) -> Setting:
-        trees: dict[str, Tree] = {name: Value(x) for name, x in zip(self.names, point, strict=True)}
+        given = zip(self.names, point, self.units, strict=True)
+        trees = {name: parse(f"({x}) {unit}") if unit else Value(x) for name, x, unit in given}
         return with_values(self.setting, trees, names(*self.trees))
 
     def _from_formula(self, closed: tuple[sp.Expr, tuple[Any, ...]], point: Sequence[sp.Expr]) -> Number | None:
@@ -288,15 +301,15 @@ def sweep(
             raise BadInput(
                 f"{quoted(name)} is not left open in {setting.describe()}.{suggestion(name, setting.unknown)}"
             )
-    axes = [
-        axis(name, values, setting.is_whole(PARAMETERS.get(name, name)) or setting.is_whole(name))
-        for name, values in given.items()
-    ]
+    ranges, units = zip(*map(_unit_apart, given.values()), strict=True)
+    is_whole = lambda name: setting.is_whole(PARAMETERS.get(name, "")) or setting.is_whole(name)
+    axes = [axis(name, values, is_whole(name)) for name, values in zip(given, ranges, strict=True)]
     if not 0 < (count := len(axes[0][0]) * len(axes[-1][0]) ** (len(axes) - 1)) <= MAX_POINTS:
         raise BadInput(f"a sweep of {count:,} points is empty or too large: the limit is {MAX_POINTS:,}")
     points = [point[::-1] for point in itertools.product(*(values for values, _ in reversed(axes)))]
     evaluate(sp.S.One, digits)
-    work = _Work(setting, tuple(given), trees, digits, tuple(_closed(setting, tree, list(given)) for tree in trees))
+    formulas = tuple(None if any(units) else _closed(setting, tree, list(given)) for tree in trees)
+    work = _Work(setting, tuple(given), trees, digits, formulas, units)
     rows = runner.map(work, points)
     if simulate:
         length = len(axes[0][0])

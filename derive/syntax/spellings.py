@@ -28,31 +28,46 @@ LAWS = _table(
     mixture="mix",
 )
 PARAMETERS = _table(
-    lam="arrival_rate lamda lambd lambda_ lmbda l λ lambda",
+    lam="arrival_rate lamda lambd lambda_ lmbda l calls λ lambda",
     mu="service_rate μ µ",
-    theta="θ",
+    theta="θ patience",
     alpha="α",
     beta="β",
     c="servers agents s m",
     K="capacity places k",
     population="N",
     rho="ρ load",
-    a="erlangs offered_load",
-    service="mean_service service_time service_mean mean_service_time",
+    a="erlangs offered_load traffic",
+    service="mean_service service_time service_mean mean_service_time aht AHT",
     interarrival="mean_interarrival interarrival_time interarrival_mean mean_interarrival_time",
 )
+# A law whose arguments have these names, in its own arguments.
+NAMED_ARGUMENTS = {
+    "exponential mean": "exponential(1/mean)",
+    "exponential rate": "exponential(rate)",
+    "erlang k mean": "erlang(k, k/mean)",
+    "erlang k rate": "erlang(k, rate)",
+    "gamma rate shape": "gamma(shape, rate)",
+    "gamma scale shape": "gamma(shape, 1/scale)",
+    "gamma mean sd": "gamma((mean/sd)^2, mean/sd^2)",
+    "lognormal mu sigma": "lognormal(mu, sigma)",
+    "lognormal mean sd": "lognormal(log(mean) - log(1 + (sd/mean)^2)/2, sqrt(log(1 + (sd/mean)^2)))",
+    "moments mean sd": "moments(mean, mean^2 + sd^2)",
+    "moments mean var": "moments(mean, mean^2 + var)",
+}
 # Keys are in lower case, without underscores.
 _MEASURES = {
     "number.mean": "l ls",
     "number_waiting.mean": "lq nq",
     "sojourn.mean": "w ws",
-    "wait.mean": "wq",
-    "loss": "ploss pblock pb blocking blockingprobability",
+    "wait.mean": "wq asa",
+    "loss": "ploss pblock pb blocking blockingprobability abandonment",
     "wait.sf(0)": "pwait pw pdelay",
     "throughput": "lameff lambdaeff",
     "utilization": "utilisation util",
     "rho": "load",
     "sojourn": "response responsetime sojourntime",
+    "number": "n",
     "wait": "waiting waitingtime waittime",
 }
 SECONDS: dict[str, Fraction] = {

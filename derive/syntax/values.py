@@ -13,13 +13,14 @@ import numbers
 import re
 import unicodedata
 from collections.abc import Iterable
+from datetime import timedelta
 from typing import Any
 
 import sympy as sp
 
 from derive.syntax.foreign import foreign_law
 from derive.syntax.messages import quoted
-from derive.syntax.spellings import SECONDS, VERBS, spelt_out
+from derive.syntax.spellings import LAWS, NAMED_ARGUMENTS, SECONDS, VERBS, spelt_out
 from derive.syntax.tree import (
     Add,
     And,
@@ -78,7 +79,10 @@ def number(text: str) -> sp.Rational:
 def _with_unit(found: re.Match[str]) -> str:
     amount, unit = found["amount"], found["unit"]
     if found["over"]:
-        raise BadInput(f"…/{amount} {unit} can be read in two ways. Write 1/({amount} {unit}) or (1/{amount}) {unit}.")
+        raise BadInput(
+            f"x/{amount} {unit} can be read in two ways. Write x/({amount} {unit}) for a rate, or"
+            f" (x/{amount}) {unit} for a time."
+        )
     return f")*{spelt_out(unit)}" if amount == ")" else f"({amount}*{spelt_out(unit)})"
 
 
@@ -101,6 +105,8 @@ def parse(text: str) -> Tree:
     source = re.sub(r"\blambda\b", "lam", "".join(_SPELLINGS.get(c, c) for c in source))
     source = _AMOUNT.sub(_with_unit, " ".join(source.split()).replace(" per ", "/"))
     source = re.sub(r"(?<![\w.])([\d.]+) ?%", r"(\1/100)", source)
+    if re.fullmatch(r"\d+:\d\d(:\d\d)?", source):
+        raise BadInput(f"cannot read {quoted(text)}: write a time with its unit, as in 3 min or 3 min + 30 s")
     if re.fullmatch(r"\d+,\d+", source):
         raise BadInput(f"cannot read {quoted(text)}: write a decimal with a point, and a list in square brackets")
     if re.search(r"""[#'"\\]|(?<![\w.])\d[\d.]*(?![eE][-+]?\d|j\b)[^\W\d]""", source):
@@ -151,8 +157,9 @@ def _translate(node: ast.expr, literals: list[sp.Expr], depth: int) -> Tree:
             return Call(name, each(arguments))
         case ast.Call(ast.Attribute(owner, verb), arguments, []) if not verb.startswith("_"):
             return Verb(one(owner), VERBS.get(verb, verb), each(arguments))
-        case ast.Call(ast.Name(), _, [_, *_]):
-            raise BadInput("arguments go without names, as in exponential(2), whose argument is the rate")
+        case ast.Call(ast.Name(name), unnamed, named):
+            given = {VERBS.get(x.arg or "", x.arg or "").replace("std", "sd"): one(x.value) for x in named}
+            return _with_named(LAWS.get(name.lower(), name.lower()), {} if unnamed else given)
         case ast.Attribute(owner, "median"):
             return Verb(one(owner), "quantile", (Value(sp.S.Half),))
         case ast.Attribute(owner, verb) if not verb.startswith("_"):
@@ -168,12 +175,22 @@ def _translate(node: ast.expr, literals: list[sp.Expr], depth: int) -> Tree:
     raise BadInput("it holds something other than numbers, names, + - * / ^, lists and distributions")
 
 
+def _with_named(law: str, given: dict[str, Tree]) -> Tree:
+    if text := NAMED_ARGUMENTS.get(" ".join([law, *sorted(given)])):
+        return with_names(parse(text), given)
+    forms = [key.split()[1:] for key in NAMED_ARGUMENTS if key.split()[0] == law]
+    named = " or ".join(f"{law}({', '.join(name + '=…' for name in form)})" for form in forms)
+    raise BadInput(f"with names, write {named}" if forms else f"the arguments of {law} go without names")
+
+
 def tree_of(value: Any) -> Tree:
     """A Python value as a tree. A float is read as the decimal that it prints as."""
     if isinstance(value, str):
         return parse(value)
     if isinstance(value, bool):
         return Name(str(value).lower())
+    if isinstance(value, timedelta):
+        return Mul(Value(sp.Rational(value // timedelta(microseconds=1), 10**6)), Name("sec"))
     if law := foreign_law(value):
         return with_names(parse(law[0]), {name: tree_of(x) for name, x in law[1].items()})
     if isinstance(value, sp.Expr):

@@ -18,7 +18,7 @@ import sympy as sp
 from flint import acb, arb, fmpq, fmpz
 
 from numeric.balls.numbers import Numbers, ball, precision, real
-from numeric.runtime.errors import BadInput, DigitsNotReached, Imprecise, NoFormula
+from numeric.runtime.errors import BadInput, DigitsNotReached, Imprecise, Missing, NoFormula
 from numeric.runtime.time_limit import OutOfTime, within
 
 T = TypeVar("T")
@@ -74,7 +74,12 @@ class Number:
         return pair[0] == pair[1] if pair else isinstance(other, Number) and str(self) == str(other)
 
     def __lt__(self, other: object) -> bool:
+        if isinstance(other, str):
+            raise BadInput(f"a number cannot be compared with the text {other!r}. Pick a unit with evaluate(unit='s').")
         return pair[0] < pair[1] if (pair := self._paired(other)) else NotImplemented
+
+    def __getattr__(self, name: str) -> Any:
+        raise Missing(f"a Number has no {name!r}. Use float() on it, or pick its unit with evaluate(unit='s').")
 
     def _plain(self) -> float | complex:
         return float(self) if self.imag == "0" else complex(self)

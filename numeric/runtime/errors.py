@@ -35,3 +35,7 @@ class Imprecise(DeriveError):
 
 class DeriveWarning(UserWarning):
     """A result is right for its model, and the model may not be what was meant."""
+
+
+class Missing(BadInput, AttributeError):
+    """An attribute that a caller guessed."""

@@ -46,6 +46,14 @@ VALUES = {
     "M/G/1 Wq lam=1/3 'service=mixture([1/4, 3/4], [det(2), exponential(1)])'": (pollaczek(1 / 3, 1.25, 2.5), None),
     "M/G/1 Wq lam=0.2 'service=empirical([1, 2, 2, 5])'": (pollaczek(0.2, 2.5, 8.5), None),
     "M/G/1 Wq lam=0.2 'service=empirical(data.csv, time)'": (pollaczek(0.2, 2, 4.25), None),
+    "mm1 'P(N > 3)' lam=2 mu=3": (16 / 81, None),
+    "M/M/1 'P(N >= 3)' lam=2 mu=3": (8 / 27, None),
+    "M/M/1 Var(W) lam=2 mu=3": (1, None),
+    "M/M/1 W lam=3/h 'service=9 min + 60 s' --unit h": (1 / 3, "h"),
+    "ErlangC 'service_level(10 min)' calls=3/h aht=600s agents=1": (1 - exp(-0.5) / 2, None),
+    "erlang-a L lam=3/h service=20min patience=20min c=2": (1, None),
+    "M/G/1 Wq lam=2/h 'service=lognormal(mean=10 min, sd=5 min)'": (pollaczek(1 / 30, 10, 125), "min"),
+    "M/G/1 Wq lam=1/2 'service=moments(mean=1, variance=2)'": (pollaczek(1 / 2, 1, 3), None),
     "birth-death L 'birth=1 – n' death=1 K=1": (0.5, None),
 }
 REFUSALS = {
@@ -136,6 +144,13 @@ def test_a_sweep_of_the_load_as_a_data_frame():
     assert list(frame["L"][:2]) == [0, 1] and np.isnan(frame["L"][2]) and frame["note"][2] == "no steady state"
 
 
+def test_ranges_with_units_and_steps():
+    assert derive.sweep("M/M/1", "L", lam="2/h,3/h", service="10 min")["L"] == [0.5, 1]
+    assert derive.sweep("M/M/1", "L", service="10min:15min:2", lam="3/h")["L"] == [1, 3]
+    assert derive.sweep("M/M/1", "L", rho="0.2:0.9:0.3")["rho"] == [0.2, 0.5, 0.8]
+    assert derive.size("M/M/c/c", "blocking < 1%", "c", a=10) == 18
+
+
 def test_arithmetic_on_a_number():
     wait = derive.model("M/M/1", lam=1, mu=3).wait.mean.evaluate()
     assert [60 * wait, wait + wait, 1 / wait, -wait, round(wait, 2)] == pytest.approx([10, 1 / 3, 6, -1 / 6, 0.17])
@@ -166,6 +181,8 @@ def test_an_argument_of_the_wrong_kind_is_named(wrong):
         ("M/M/c/c", "B(c, 2a) < B(c, a)", "refuted"),
         ("M/M/c", "T(2, 1) = 1/3", "undecided"),  # a wait depends on μ too
         ("M/M/c", r"L = \lambda . W", "proved"),
+        ("M/M/c", r"Lq = \lambda Wq", "proved"),
+        ("M/G/1", r"L_q = \frac{\lambda^2 \sigma^2 + \rho^2}{2 (1 - \rho)}", "proved"),
         ("M/M/c", r"L = 2.\lambda.W", "refuted"),
     ],
 )
@@ -197,7 +214,7 @@ def test_the_examples_in_messages_lead_to_a_number(cli, model):
          "eval G/G/1 L 'interarrival=erlang(2, 3)' 'service=uniform(0, 1)'"),
         ("eval M/G/c L lam=1 c=2 'service=uniform(0, 2)'", "derive simulate",
          "simulate M/G/c L lam=1 c=2 'service=uniform(0, 2)' --customers 5000"),
-        ("sweep M/M/1 L lam=1:3 mu=6/h", "lam=x/h", "sweep M/M/1 L lam=x/h x=1:3 mu=6/h"),
+        ("size M/M/1 L<2 --for lam mu=6/h", "lam=x/h --for x", "size M/M/1 L<2 lam=x/h --for x mu=6/h"),
         ("eval birth-death Wq birth=1 death=2", "servers=1", "eval birth-death Wq birth=1 death=2 servers=1"),
         ("show M/G/1 'wait.quantile(1/2)'", "give numbers", "eval M/G/1 'wait.quantile(1/2)' lam=0.7 'service=det(1)'"),
         ("eval growing.toml n.mean", "derive simulate", "simulate growing.toml n.mean --customers 5000"),

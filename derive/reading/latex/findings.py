@@ -30,7 +30,9 @@ class Findings:
     def check_letters(self) -> None:
         for letter, places in self.unknown.items():
             if letter not in self.ranging:
-                raise Unreadable(f"{letter} is not declared in the notation", places[0])
+                raise Unreadable(
+                    f"{letter} is not declared in the notation; declare it, as in --let '{letter} := loss'", places[0]
+                )
             if letter in self.doubtful and len(places) == 1:
                 raise Unreadable(f"the subscript {letter} may be a label or an index: declare the symbol", places[0])
 

@@ -192,7 +192,12 @@ def _defaults(setting: Setting) -> Iterator[tuple[str, str, str]]:
         yield from ((f"{key}_?n", f"{counted}.pmf(?n)", "default") for key in ("p", "P", r"\pi"))
     if "birth" in setting.parameters and not setting.blueprint.data:
         yield from ((r"\lambda_?n", "birth[?n]", "default"), (r"\mu_?n", "death[?n]", "default"))
-    yield from [(r"\sigma", "decay", "fallback")] * ("decay" in has)
+    yield from ((key, f"{name}.mean", "default") for key, name in (("Lq", _DUAL[1]), ("Wq", _DUAL[3])) if name in has)
+    if "service" in setting.parameters and "service" not in dict(setting.blueprint.fixed):
+        yield from ((key, "service.var", "default") for key in (r"\sigma^2", r"\sigma_S^2", r"\sigma_s^2"))
+        yield from ((key, "service.scv", "default") for key in ("C_S^2", "C_s^2", "c_s^2"))
+    else:
+        yield from [(r"\sigma", "decay", "fallback")] * ("decay" in has)
     yield "e", "exp(1)", "default"
     for name in setting.names():
         offer = setting.offer(name)
