@@ -7,6 +7,8 @@ import math
 import sys
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
+from operator import itemgetter
 from typing import Any, TypeVar
 
 import sympy as sp
@@ -98,13 +100,43 @@ class Grid:
             raise NoFormula(f"transition {number} needs a number for {min(map(str, symbols))}")
         return bool(allowed)
 
+    def _remembering(self, expr: Any, work: Callable[[State], T]) -> Callable[[State], T]:
+        """Work that depends on a state through this expression alone, done once for each of its cases."""
+        uses, memo = [i for i, x in enumerate(self.coordinates) if expr.has(x)], dict[Any, T]()
+        case_of = itemgetter(*uses) if uses else len
+        return lambda state: memo[case] if (case := case_of(state)) in memo else memo.setdefault(case, work(state))
+
+    def _mover(self, number: int) -> Callable[[State], tuple[sp.Expr, State] | None]:
+        transition, axis_of = self.transitions[number - 1], self.coordinates.index
+
+        def value(x: sp.Symbol, state: State) -> int | None:
+            if not (found := self.at(transition.to[x], state)).is_Integer:
+                self.target(number, state)  # which says what is wrong
+            low, high = self.bounds[axis_of(x)]
+            return int(found) if low <= int(found) <= high else None
+
+        is_enabled = self._remembering(transition.when, partial(self.is_enabled, number))
+        rate_in = self._remembering(transition.rate, partial(self.rate, number))
+        changes = [(axis_of(x), self._remembering(new, partial(value, x))) for x, new in transition.to.items()]
+
+        def move(state: State) -> tuple[sp.Expr, State] | None:
+            if not is_enabled(state):
+                return None
+            after: list[Any] = list(state)
+            for axis, new in changes:
+                after[axis] = new(state)
+            if None in after or (target := tuple(after)) == state or (rate := rate_in(state)) is sp.S.Zero:
+                return None
+            return rate, target
+
+        return move
+
+    @cached_property
+    def _movers(self) -> list[Callable[[State], tuple[sp.Expr, State] | None]]:
+        return [self._mover(number) for number in range(1, len(self.transitions) + 1)]
+
     def moves(self, state: State) -> list[tuple[sp.Expr, State]]:
-        found = []
-        for number in range(1, len(self.transitions) + 1):
-            after = self.target(number, state) if self.is_enabled(number, state) else None
-            if after not in (None, state) and (rate := self.rate(number, state)) != 0:
-                found.append((rate, after))
-        return found  # type: ignore[return-value]
+        return [found for move in self._movers if (found := move(state))]
 
     def states(self, bounds: list[tuple[int, int]]) -> list[State]:
         """Every state, with the longest coordinate slowest, which keeps the band narrow."""
@@ -164,7 +196,8 @@ def rate_table(
         for rate, after in moves[state]:
             if after in index:
                 value = folded[rate] if rate in folded else folded.setdefault(rate, field.fold(rate))
-                row[index[after]] = row.get(index[after], ZERO) + value
+                j = index[after]
+                row[j] = row[j] + value if j in row else value
         table.append(row)
     return table
 

@@ -15,6 +15,7 @@ import sympy as sp
 from flint import arb, fmpq
 
 from derive.probability.journal import solved
+from derive.probability.laws.counts import Geometric
 from derive.probability.variables import Count, Function, Time
 from numeric.algebra.field import Field
 from numeric.algebra.linear import dot
@@ -125,7 +126,28 @@ class ArrivalChain:
 
     @solved
     def found(self, field: Field) -> list[Any]:
+        if isinstance(self.batch, Geometric) and len(set(self.gaps)) == 1 and self.batches(field).reach > 1:
+            return self._found_by_geometric_batches(field)
         return banded(self.K + 1, self._rows(field), self.batches(field).reach)
+
+    def _found_by_geometric_batches(self, field: Field) -> list[Any]:
+        """Such a batch has no memory, so it can join one by one, and the number rises past a level at one place only.
+
+        That flow up balances all that falls past the level. `left[n]` is the weight of the arrivals that leave n.
+        """
+        K, drops, stops = self.K, self.drops(field), self.batches(field).exactly[1]
+        falls, at_least = _weights(field, self.gaps[0].transform(self.mu * (1 - _Z)), sp.S.One, K)
+        left, found = [*[ZERO] * K, field.loosen(ONE) if K > 40 else ONE], [ZERO] * (K + 1)
+        found[K] = left[K] * falls[0]
+        for n in range(K - 1, 0, -1):
+            landing, passing = dot(left[n + 1 :], falls[1 : K + 1 - n]), dot(left[n + 1 :], at_least[2 : K + 2 - n])
+            goes_on = (1 - stops) * at_least[1] + (1 - drops[n]) * falls[0]
+            left[n] = (stops * passing + drops[n] * landing) / goes_on
+            found[n] = landing + left[n] * falls[0]
+        if is_zero(1 - drops[0]):  # nobody ever joins an empty system
+            return [ONE, *[ZERO] * K]
+        found[0] = dot(left[1:], at_least[1:]) / (1 - drops[0])
+        return normalised(found)
 
     def rises(self, field: Field, weights: list[Any]) -> list[Any]:
         """For each n below K, Σ weights[i] · P(a batch that finds i takes the number past n)."""

@@ -22,7 +22,7 @@ from numeric.balls.numbers import Numbers, ball, exactly, real
 from numeric.runtime.errors import BadInput, DeriveError, NoFormula, OutsideConditions
 from numeric.runtime.threads import cached_property
 from numeric.solvers.inversion import Inversion
-from numeric.solvers.quantiles import least_real, least_whole
+from numeric.solvers.quantiles import least_real_by_stages, least_whole
 from numeric.symbolic.formulas import formula
 from numeric.symbolic.nodes import Node, Token, Transform, Value, at, derivative, lazy, power
 from numeric.symbolic.tails import Diverges
@@ -142,9 +142,9 @@ class Variable:
         def search(field: Field, probability: Any) -> Any:
             if not isinstance(field, Numbers):
                 raise NoFormula("a quantile has no formula; give numbers, and evaluate it")
-            excess = lambda value: real(1 - probability - field.fold(tail, {x: value}))
+            excess = lambda value, inner=field: real(1 - probability - inner.fold(tail, {x: value}))
             if not self.discrete:
-                return least_real(field, excess, self._scale(field))
+                return least_real_by_stages(field, excess, self._scale(field))
 
             def reached(n: int) -> bool:
                 if ball(gap := excess(fmpq(n))).contains(0) and n < 30:  # only algebra can show a tie

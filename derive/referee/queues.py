@@ -18,8 +18,8 @@ from derive.checking.interpreter import Mathematics
 from derive.checking.scope import Point
 from derive.probability import operators
 from derive.probability.indices import OutOfRange
-from derive.probability.journal import Condition, record, recording, require, shared
-from derive.probability.variables import Joint, Mass, NotOffered, Variable
+from derive.probability.journal import Condition, Entry, derived, record, recording, require, shared
+from derive.probability.variables import PROPERTIES, Joint, Mass, NotOffered, Variable
 from derive.reading.latex.notation import OTHER
 from derive.syntax.tree import (
     At,
@@ -53,11 +53,14 @@ from derive.syntax.tree import (
 from derive.syntax.values import unparse
 from numeric.runtime.errors import BadInput, DeriveError, NoFormula
 from numeric.runtime.threads import cached_property
+from numeric.runtime.time_limit import OutOfTime, within
 from numeric.symbolic.evaluation import evaluate
 from numeric.symbolic.formulas import formula
-from numeric.symbolic.nodes import derivative
+from numeric.symbolic.nodes import Node, derivative
 from numeric.symbolic.tails import Diverges
 
+Known = dict[Tree, tuple[Any, list[Entry]]]  # the value and the journal of each quantity
+_BRIEFLY = 0.2  # seconds
 _REMEMBERED = 60  # instances of one scope
 
 
@@ -68,6 +71,7 @@ class Queues:
 
     def __init__(self, settings: Mapping[str, Setting]) -> None:
         self.settings, self.setting = settings, settings[""]
+        self._known: Known = {}
         self._instances: dict[tuple[tuple[str, Tree], ...], Queues] = {}
 
     @cached_property
@@ -89,11 +93,12 @@ class Queues:
         return found
 
     def interpreter(self, letters: Mapping[str, sp.Expr]) -> OfQueues:
-        return OfQueues(self.settings, letters)
+        return OfQueues(self.settings, letters, self._known)
 
     def given(self) -> list[sp.Basic]:
         return [e.relation for setting in self.settings.values() for e in setting.given if isinstance(e, Condition)]
 
+    @derived
     def assume(self) -> None:
         for setting in self.settings.values():
             record(*setting.given)
@@ -146,10 +151,12 @@ def _is_same(first: sp.Expr, second: sp.Expr) -> bool:
 
 
 class OfQueues(Quantities, Mathematics):
-    def __init__(self, settings: Mapping[str, Setting], letters: Mapping[str, sp.Expr]) -> None:
+    def __init__(
+        self, settings: Mapping[str, Setting], letters: Mapping[str, sp.Expr], known: Known | None = None
+    ) -> None:
         Quantities.__init__(self, settings[""])
         Mathematics.__init__(self, letters)
-        self.settings = settings
+        self.settings, self.known = settings, {} if known is None else known
         self.randoms: dict[sp.Symbol, Tree] = {}
 
     def name(self, name: str, *index: sp.Expr) -> Any:
@@ -166,6 +173,10 @@ class OfQueues(Quantities, Mathematics):
         return self._routes(name, tuple(map(self.number, owner.indices)) if isinstance(owner, Index) else ())
 
     def read(self, tree: Tree) -> Any:
+        if isinstance(tree, Verb) and isinstance(tree.owner, Name) and not tree.arguments and tree.verb in PROPERTIES:
+            value, entries = self.known.get(tree) or self.known.setdefault(tree, self._worked_out(tree))
+            record(*entries)
+            return value
         if self.memo is None or not isinstance(tree, Name | Index | Verb | Operator):
             return self._read(tree)
         key = (tree, *((letter, self.letters[letter], letter in self.bound) for letter in tree.letters))
@@ -176,6 +187,18 @@ class OfQueues(Quantities, Mathematics):
             self.memo[key] = (shared(value) if is_plan else value), entries
         record(*self.memo[key][1])
         return self.memo[key][0]
+
+    def _worked_out(self, tree: Tree) -> tuple[Any, list[Entry]]:
+        """A mean or the like, for every claim about this model. Where it is a plain ratio, it is found once."""
+        with recording() as entries:
+            value = self._read(tree)
+        kinds = {kind for setting in self.settings.values() for kind in setting.unknown.values()}
+        if not kinds:
+            return value if value.is_number else shared(value), entries
+        with contextlib.suppress(NoFormula, ZeroDivisionError, OutOfTime):
+            if kinds == {"positive"} and (closed := within(_BRIEFLY, lambda: formula(value))).is_rational_function():
+                return value if closed.has(Node) else closed, entries
+        return value, entries
 
     def _read(self, tree: Tree) -> Any:
         match tree:

@@ -25,7 +25,11 @@ def aligned(*polynomials: Any) -> list[Any]:
 def product(a: Any, b: Any) -> Any:
     if len(a) * len(b) > 500 * MAX_TERMS:
         raise NoFormula(TOO_LARGE)
-    return a * b
+    return a if b.is_one() else a * b
+
+
+def _is_constant(p: Any) -> bool:
+    return len(p) == 1 and bool(p.is_constant())  # FLINT's own test reads every term
 
 
 def fraction(top: Any, bottom: Any, coprime: bool = False) -> Any:
@@ -34,11 +38,11 @@ def fraction(top: Any, bottom: Any, coprime: bool = False) -> Any:
         raise NoFormula(TOO_LARGE)
     if top.is_zero():
         return fmpq(0)
-    if not coprime and not bottom.is_constant() and not (common := top.gcd(bottom)).is_one():
+    if not coprime and not _is_constant(bottom) and not (common := top.gcd(bottom)).is_one():
         top, bottom = top / common, bottom / common
     if (lead := bottom.leading_coefficient()) != 1:
         top, bottom = top / lead, bottom / lead
-    return top.leading_coefficient() if bottom.is_one() and top.is_constant() else Fraction(top, bottom)
+    return top.leading_coefficient() if bottom.is_one() and _is_constant(top) else Fraction(top, bottom)
 
 
 class Fraction:
@@ -52,7 +56,8 @@ class Fraction:
     def _with(self, other: Fraction) -> list[Any]:
         if self.top.context() is other.top.context():
             return [self.top, self.bottom, other.top, other.bottom]
-        return aligned(self.top, self.bottom, other.top, other.bottom)
+        self.top, self.bottom, other.top, other.bottom = found = aligned(self.top, self.bottom, other.top, other.bottom)
+        return found  # the wider ring is kept, since the same factor is mostly used again
 
     def __add__(self, other: Any) -> Any:
         if isinstance(other, int | fmpq):

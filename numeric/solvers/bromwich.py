@@ -69,9 +69,11 @@ def estimate(image: Image, t: Any, bits: int, delays: Sequence[Any] = ()) -> arb
     """
     if bits > _MAX_BITS:
         raise DigitsNotReached(f"numerical inversion is limited to about {_MAX_BITS * 3 // 10 - 20} digits")
+    with precision(working := 7 * bits // 4 + 20):  # the Fourier series loses only half of the bits
+        first = _fourier(image, Numbers(working), ball(t), bits).real
     with precision(3 * bits):
         time = ball(t)
-        first, second = (method(image, Numbers(3 * bits), time, bits).real for method in (_fourier, _stehfest))
+        second = _stehfest(image, Numbers(3 * bits), time, bits).real
         ripples = (_ripple(image, Numbers(3 * bits), time, bits, ball(delay)) for delay in delays)
         gap = sum(ripples, abs(first - second).upper())
         # Near a jump both methods creep towards its middle, so a loose agreement counts for less.

@@ -1,7 +1,8 @@
 """Stationary distributions of finite chains, by the state reduction of Grassmann, Taksar and Heyman.
 
 States are censored one at a time, from the last down. The rate out of a state is the sum of its rates to the
-states that are left, never a difference, so a probability of 1e-55 is as accurate as one of 0.5.
+states that are left, never a difference, so a probability of 1e-55 is as accurate as one of 0.5. A large chain goes to
+`sparse` first, and comes back here if floats fail on it.
 """
 
 from __future__ import annotations
@@ -15,11 +16,13 @@ from flint import arb, arb_poly, fmpq, fmpq_poly
 from numeric.algebra.field import Field
 from numeric.algebra.fraction import MAX_TERMS, TOO_LARGE, Fraction, aligned, fraction, product
 from numeric.algebra.series import ONE, ZERO, is_zero
+from numeric.balls.numbers import Numbers
 from numeric.runtime.errors import BadInput, NoFormula
+from numeric.solvers.sparse import sparse_weights
 
 Rates = list[dict[int, Any]]
 _EXACT_STATES, _MAX_WORK = 120, 3 * 10**8
-_FORMULA_WORK = 4 * 10**7
+_FORMULA_WORK, _SPARSE_WORK = 4 * 10**7, 5 * 10**5
 
 
 def closed_classes(edges: Sequence[Iterable[int]]) -> list[list[int]]:
@@ -73,6 +76,9 @@ def stationary(field: Field, rates: Rates) -> list[Any]:
     band = max((abs(i - j) for i, row in enumerate(rows) for j in row), default=0)
     if any(isinstance(x, Fraction) for row in rows for x in row.values()):
         return _fraction_free(rows)
+    is_large = len(rows) * band**2 > _SPARSE_WORK and isinstance(field, Numbers) and not field.exact
+    if is_large and len(rows) > _EXACT_STATES and (found := sparse_weights(rows, field.bits)):  # type: ignore[attr-defined]
+        return normalised(found)
     if len(rows) > _EXACT_STATES:
         rows = [{j: field.loosen(x) for j, x in row.items()} for row in rows]
     sources, inflows, work = _sources(rows), [], 0

@@ -10,10 +10,12 @@ from __future__ import annotations
 
 import heapq
 from functools import cache
+from itertools import product
+from math import lcm
 from typing import Any
 
 import sympy as sp
-from flint import acb, acb_poly, arb, fmpq, fmpq_poly
+from flint import acb, acb_poly, arb, fmpq, fmpq_poly, fmpz
 
 from numeric.algebra.field import Field
 from numeric.algebra.fraction import horner
@@ -26,7 +28,7 @@ from numeric.solvers.roots import Root
 from numeric.solvers.transform_shapes import Closed, DelayedRatio, Factor, Lattice
 from numeric.symbolic.nodes import Transform, at
 
-MAX_DELAYS = 3000
+MAX_DELAYS, _FEW_DELAYS = 3000, 20
 
 
 class Inversion:
@@ -34,6 +36,7 @@ class Inversion:
 
     def __init__(self, plan: sp.Expr, s: sp.Symbol) -> None:
         self.plan, self.s = plan, s
+        self._passed: dict[Any, tuple[list[sp.Expr], int]] = {}  # by the last time, for the next precision
 
     @cached_property
     def _closed(self) -> Closed:
@@ -138,7 +141,13 @@ class Inversion:
 
     def _residues(self, field: Field, t: Any, kind: str) -> Any:
         assert self._structure is not None
-        ratio, (delays, depth) = _Folded.of(self._structure, field), self._delays(field, t, kind)
+        ratio, key = _Folded.of(self._structure, field), (t, kind) if isinstance(t, fmpq) else object()
+        delays, depth = self._passed.get(key) or self._delays(field, t, kind)
+        self._passed = {key: (delays, depth)}
+        are_rational = all(x.is_Rational for x in (*ratio.echoes, *ratio.numerator))
+        if ratio.echoes and are_rational and isinstance(t, fmpq) and not field.symbolic and ratio.has_one_pole(kind):
+            total = ratio.by_polynomials(field, delays, t, kind)
+            return 1 - total if kind == "sf" else total
         is_direct = kind == "sf" and not ratio.echoes and delays == [0] and len(ratio.numerator) == 1
         poles = [(root, factor) for factor in ratio.factors for root in roots_of(field, factor.terms)]
         if kind != "pdf" and not is_direct and not any(is_zero(root) for root, _ in poles):
@@ -169,6 +178,38 @@ class _Folded(DelayedRatio):
         fold = lambda terms: [field.fold(c) for c in terms]
         top, echoes = ({delay: fold(terms) for delay, terms in x.items()} for x in (ratio.numerator, ratio.echoes))
         return cls(top, echoes, [Factor(fold(x.terms), x.power) for x in ratio.factors])
+
+    def has_one_pole(self, kind: str) -> bool:
+        """Whether the function to be inverted has a single pole, as in M/D/1, where s cancels."""
+        cancels = kind == "pdf" or all(is_zero(terms[0]) for terms in self.numerator.values())
+        return cancels and [len(factor.terms) for factor in self.factors] == [1, 2]
+
+    def by_polynomials(self, field: Field, delays: list[sp.Expr], t: Any, kind: str) -> Any:
+        """Around a single pole, what multiplies each e^(−sd) has only a few terms, and no series is needed."""
+        (constant, slope), power = self.factors[1].terms, self.factors[1].power
+        root, scale = -constant / slope, integer_power(slope, -power) / self.factors[0].terms[0]
+
+        loosened = field.loosen if len(delays) > _FEW_DELAYS else lambda x: x
+
+        def around_pole(terms: list[Any], sign: int) -> dict[int, Any]:
+            found = horner(terms, Series.variable(root, len(terms) + 1)) + Series([], len(terms) + 1)
+            return {k - power: loosened(found[k] * scale * sign) for k in range(len(terms)) if not is_zero(found[k])}
+
+        unit = lcm(*(d.q for d in (*self.echoes, *self.numerator)))  # delays are counted in its parts
+        echoes = {int(d * unit): around_pole(terms, -1) for d, terms in self.echoes.items()}
+        own = {int(d * unit): around_pole(terms[kind != "pdf" :], 1) for d, terms in self.numerator.items()}
+        terms, total, last, growth = dict[int, dict[int, Any]](), ZERO, 0, field.exp(root * t)
+        shrunk = cache(lambda gap: field.exp(-root * fmpq(gap, unit)))
+        for delay in (d.p * (unit // d.q) for d in delays):
+            term = terms[delay] = own.get(delay, {})
+            for d, echo in echoes.items():
+                for (i, x), (j, y) in product(echo.items(), terms.get(delay - d, {}).items()):
+                    term[i + j] = term.get(i + j, ZERO) + x * y
+            elapsed = loosened(t - fmpq(delay, unit))
+            growth, last = ONE if is_zero(elapsed) else growth * shrunk(delay - last), delay
+            residues = (x * elapsed ** (-k - 1) / fmpz.fac_ui(-k - 1) for k, x in term.items() if k < 0)
+            total = total + sum(residues, ZERO) * growth
+        return total
 
     def terms_near(self, s: Series, owner: Factor, delays: list[sp.Expr]) -> dict[sp.Expr, Any]:
         """What multiplies each e^(−sd), as a series around a root of the factor `owner`."""

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
 from typing import Any
 
 from flint import arb, fmpq
 
 from numeric.algebra.series import ZERO
-from numeric.balls.numbers import Numbers, ball, exactly
+from numeric.balls.numbers import Numbers, ball, exactly, precision
 from numeric.runtime.errors import BadInput, Imprecise
 
+_ROUGH_BITS, _ROUGH_DIGITS = 56, 4
 Excess = Callable[[fmpq], Any]  # rises with x, and is not negative from the quantile on
 
 
@@ -61,3 +64,20 @@ def least_real(field: Numbers, excess: Excess, scale: fmpq) -> Any:
             raise Imprecise
         low, high = (high if value < 0 else low), 2 * high
     raise BadInput("the quantile is too large to find")
+
+
+def least_real_by_stages(field: Numbers, excess: Callable[[fmpq, Numbers], Any], scale: fmpq) -> Any:
+    """Where each value takes a numerical inversion, a rough search first brings the bracket close."""
+    rough, fine = Numbers(_ROUGH_BITS), Numbers(field.bits * 4 // 3)  # a quantile is less sharp than its probability
+    rough.wanted, fine.wanted = _ROUGH_DIGITS, field.wanted
+    roughly, finely = (cache(lambda x, inner=inner: excess(x, inner)) for inner in (rough, fine))
+    with suppress(Imprecise), precision(_ROUGH_BITS):
+        roughly(scale)  # which shows whether values are estimated
+        if field.bits > _ROUGH_BITS and rough.estimated and roughly(ZERO) < 0:
+            near = exactly(least_real(rough, roughly, scale))
+            low, high = (near * (1 + fmpq(side, 10 ** (_ROUGH_DIGITS + 3))) for side in (-1, 1))
+            with precision(fine.bits):
+                if finely(low) < 0 <= finely(high):
+                    field.estimated = True
+                    return crossing(fine, finely, low, high)
+    return least_real(field, lambda x: excess(x, field), scale)

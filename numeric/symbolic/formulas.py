@@ -6,7 +6,9 @@ converse holds only without atoms, whose relations are not all known.
 
 from __future__ import annotations
 
+from bisect import insort
 from collections.abc import Callable, Hashable
+from functools import cache, cmp_to_key
 from typing import Any
 
 import sympy as sp
@@ -29,6 +31,7 @@ from numeric.balls.numbers import rational
 from numeric.runtime.errors import NoFormula
 from numeric.symbolic.signs import Signs, facts_of
 
+_FEW_TERMS = 8
 _FACTOR_TERMS = 3000
 INDEX = "_"  # ends the name of a bound index, after one letter
 
@@ -313,7 +316,7 @@ class Formulas(Field):
             constant, factors = x.factors()
         else:
             constant, factors = ONE, [(x.top, 1), (x.bottom, -1)]
-        parts = [self._sum(p) ** e for p, e in factors]
+        parts = [self._sum(p) if e == 1 else self._sum(p) ** e for p, e in factors]
         if len(parts) == 1 and parts[0].is_Add and constant != 1:
             return rational(constant) * parts[0]
         return sp.Mul(rational(constant), *parts)
@@ -321,12 +324,28 @@ class Formulas(Field):
     def _sum(self, p: Any) -> sp.Expr:
         if len(p) > 20_000:
             raise NoFormula(TOO_LARGE)
-        return sp.Add(
-            *(
-                sp.Mul(rational(c), *(self.meanings[i] ** int(e) for i, e in enumerate(powers) if e))
-                for powers, c in p.terms()
-            )
-        )
+        power = cache(lambda i, e: self.meanings[i] ** e)
+        terms = [(rational(c), [power(i, int(e)) for i, e in enumerate(powers) if e]) for powers, c in p.terms()]
+        used = [self.meanings[i] for i, degree in enumerate(p.degrees()) if degree > 0]
+        if len(terms) > _FEW_TERMS and all(x.is_Symbol for x in used):
+            return _sum_of_monomials(terms)
+        return sp.Add(*(sp.Mul(c, *factors) for c, factors in terms))
+
+
+def _sum_of_monomials(terms: list[tuple[sp.Rational, list[sp.Expr]]]) -> sp.Expr:
+    """What sp.Add would make of products of distinct symbols, without its search for what combines.
+
+    SymPy orders arguments by Basic.compare: products by their length, and then factor by factor.
+    """
+    order = cmp_to_key(sp.Basic.compare)
+    rank = {x: i for i, x in enumerate(sorted({x for c, factors in terms for x in (c, *factors)}, key=order))}
+    listed = [[c] * (c != 1 or not factors) + sorted(factors, key=rank.__getitem__) for c, factors in terms]
+    products = sorted((x for x in listed if len(x) > 1), key=lambda x: (len(x), [rank[factor] for factor in x]))
+    found = [sp.Mul._from_args(x, True) for x in products]
+    lone = [x[0] for x in listed if len(x) == 1]
+    for x in (x for x in lone if not x.is_Rational):
+        insort(found, x, key=order)
+    return sp.Add._from_args([*(x for x in lone if x.is_Rational), *found], True)
 
 
 def _pseudo_remainder(p: Any, divisor: Any, variable: int) -> Any:

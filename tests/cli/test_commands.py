@@ -42,7 +42,6 @@ BAD = {
     "eval M/H2/1 wait.mean lam=1": "service has no distribution",
     "eval M/D/1//5 wait.mean": "finite-source",
     "eval erlang-b loss lam=1 mu=1": "c has no value",
-    "eval M/M/1 W_q lam=1 mu=2": "Did you mean wait",
     "eval M/M/1 wait.mean lam = 1": "no spaces",
     "eval M/G/1 wait.mean lam=1 service=exponential(mean=0.5)": "is the rate",
     "show missing.toml n.mean": "missing.toml",

@@ -20,7 +20,7 @@ def test_a_result_keeps_its_conditions_through_substitution():
     with pytest.raises(derive.OutsideConditions, match="ρ = 2"):
         number.subs(lam=2)
     with pytest.raises(derive.BadInput, match="Did you mean lam"):
-        number.subs(lamda=2)
+        number.subs(lamb=2)
 
 
 def test_substitution_is_simultaneous_and_keeps_the_callers_symbols():

@@ -147,7 +147,8 @@ class _Nesting:
         assert closing is not None
         kind, last = token.text, before[-1] if before and isinstance(before[-1], Token) else None
         if kind == r"\begin":
-            kind, inner = self._opened(name, token, inner, closing)
+            end = next((x.end for x in reversed(self.stream) if x.text == "}"), closing.end)  # of the name after \end
+            (kind, inner), closing = self._opened(name, token, inner, closing), replace(closing, end=end)
         elif kind == "{" and last and last.text in (r"\cases", r"\eqalign", r"\matrix", r"\displaylines"):
             kind = r"\cases" if before.pop().text == r"\cases" else r"\rows"
         while kind == r"\cases" and texts(inner) in ([r"\rows"], ["{"]) and isinstance(inner[0], Group):

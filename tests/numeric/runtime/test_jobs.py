@@ -1,3 +1,4 @@
+import contextlib
 import os
 import signal
 import subprocess
@@ -22,7 +23,20 @@ def test_processes_give_the_same_rows_and_verdicts(tmp_path):
     assert derive.verify(path, jobs=2) == derive.verify(path)
 
 
-def test_a_dask_cluster_survives_the_death_of_a_worker():
+def fatal_to_one(distributed, trigger):
+    """Kills the first worker that starts a task once the file is there."""
+
+    class Fatal(distributed.WorkerPlugin):
+        def transition(self, key, start, finish, **kwargs):
+            with contextlib.suppress(FileNotFoundError):
+                if finish == "executing":
+                    trigger.unlink()
+                    os.kill(os.getpid(), signal.SIGKILL)
+
+    return Fatal()
+
+
+def test_a_dask_cluster_survives_the_death_of_a_worker(tmp_path):
     distributed = pytest.importorskip("distributed")
     options = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": None, "silence_logs": 50}
     with (
@@ -36,7 +50,14 @@ def test_a_dask_cluster_survives_the_death_of_a_worker():
                 os.kill(victims.pop(), signal.SIGKILL)
 
         found = swept(scheduler=cluster.scheduler_address, progress=progress)
-    assert not victims and found == swept()
+        assert not victims and found == swept()
+        for n in range(1, 7):
+            (tmp_path / f"{n}.md").write_text(f"# M/M/1\n$$L = {n} \\lambda W$$\n")
+        client.wait_for_workers(2)
+        client.register_plugin(fatal_to_one(distributed, trigger := tmp_path / "trigger"))
+        trigger.touch()
+        verdicts = derive.verify(tmp_path, scheduler=cluster.scheduler_address)
+    assert not trigger.exists() and len(verdicts) == 6 and verdicts == derive.verify(tmp_path)
 
 
 def test_workers_end_with_their_parent(tmp_path):

@@ -48,7 +48,8 @@ def _weighed(charge: Charge, found: Agreement, used: tuple[Fact, ...], trial: Tr
     if is_constant(link.right) and not found.at and "e" not in left:
         ruling = replace(ruling, correct=f"{charge.text(link.left_span)} = {found.left:.6g}")
     if _may_be_new_value(charge, used, trial):
-        return None
+        is_answer = trial is not None and not (charge.is_conditional or charge.is_hedged or charge.is_defining)
+        return ruling.only_suspect("it may be meant as a new value") if is_answer and len(used) > 1 else None
     if (charge.is_hedged and not is_arithmetic) or (Cue.SOLVES(charge.words) and not goes_on):
         return ruling.only_suspect("the text may have moved to another case")
     return ruling
