@@ -190,7 +190,10 @@ class Elimination:
     def _refuse_lost_parameters(self, plans: list[sp.Expr], found: Reduced) -> None:
         """Equations that do not belong together may force a rate to vanish, after which anything would follow."""
         stated = {name for fact in found.used if whole(0) in fact.link.sides for name in fact.mentions}
-        for symbol in (s for plan in plans for s in plan.free_symbols if s.name not in stated and plan != s):
+        behind = {name for fact in found.used for name in fact.mentions}
+        involved = [x for x in self.field.meanings if x.is_Symbol and x.name in behind and x not in plans]
+        involved += [s for plan in plans for s in plan.free_symbols if plan != s]
+        for symbol in (s for s in involved if s.name not in stated):
             if self.field.is_solved(symbol) and self._is_given(symbol) and self.field.fold(symbol) == 0:
                 raise NoFormula(f"the equations make {symbol} vanish")
 

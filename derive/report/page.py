@@ -37,6 +37,7 @@ dl { display: grid; grid-template-columns: 8rem minmax(0, 1fr); gap: .2rem 1rem;
 .brief td:last-child { width: 30% }
 dd { margin: 0 }
 dt, small { opacity: .75; font-size: .85rem }
+@media (max-width: 30em) { dl { display: block } dd { margin: 0 0 .5em } }
 </style>"""
 _TAGS = """math mrow mi mn mo mfrac msub msup msubsup mover munder munderover msqrt mroot mtext mspace mtable mtr mtd
     mstyle""".split()

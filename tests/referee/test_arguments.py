@@ -115,3 +115,24 @@ def test_a_model_of_the_shelf_is_known_by_its_heading(heading, formula, tmp_path
     (tmp_path / "a.tex").write_text(rf"\section{{{heading}}} In the steady state, \[ {formula} \]")
     (verdict,) = derive.verify(tmp_path / "a.tex", budget=120)
     assert verdict.holds and verdict.reason.startswith("true of")
+
+
+def test_nothing_follows_from_equations_that_make_a_rate_vanish(refereed):
+    found = refereed(r"""The total is $\lambda = \sum_{i=1}^2 \lambda_i$. Here $\lambda_1 = \lambda/2$ and
+        $\lambda_2 = \lambda/3$. \[ x = 1 + \lambda_1 + \lambda_2 \] Hence \[ x = 1 + \lambda_1 \lambda_2 \]""")
+    assert not found[-1].holds
+
+
+def test_a_wrong_answer_to_an_exercise_is_no_premise(refereed):
+    found = refereed(r"Consider an M/M/1 queue with $\lambda = 2$ and $\mu = 3$. The mean wait is $W_q = 0.5$.")
+    assert found[-1].suspect
+
+
+def test_a_later_special_case_does_not_bear_out_a_general_formula(refereed):
+    found = refereed(
+        r"""Consider an M/G/1 queue. Its mean queue is \[ L_q = \frac{\rho^2}{2(1 - \rho)} \]
+        """
+        + "\n\nWords.\n" * 6
+        + "Now take the M/D/1 queue."
+    )
+    assert not found[0].holds

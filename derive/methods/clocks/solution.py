@@ -126,7 +126,7 @@ class Solution:
             *([*self.carried(carrier, x), ZERO] for x in self.rows),
         ]
         try:
-            rows_reduced, pivots = eliminate(rows, count, count)
+            rows_reduced, pivots = eliminate(rows, count, count) if len(rows) >= count else (rows, [])
         except Imprecise:
             pivots = []
         if len(pivots) < count:

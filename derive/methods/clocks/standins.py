@@ -25,7 +25,7 @@ from numeric.symbolic.formulas import Formulas
 from numeric.symbolic.nodes import Transform, derivative
 
 Powers = tuple[tuple[int, int], ...]  # each variable with its exponent
-_SPARE_TERMS = (3, 8, 24, 80, 300, 900)
+_SPARE_TERMS = (1, 3, 8, 24, 80, 300, 900)
 
 
 class Algebra:
@@ -115,6 +115,8 @@ class Algebra:
         if id(p) not in self._gathered:
             used = (i for i, degree in enumerate(p.degrees()) if degree > 0)
             moving = [i for i in used if self.variable in self.field.meanings[i].free_symbols]
+            if not moving:
+                return self._gathered.setdefault(id(p), (p, [((), polynomial(p))]))[1]
             parts = defaultdict[Powers, dict[tuple[int, ...], Any]](dict)
             for exponents, c in p.terms():
                 rest = list(exponents)
@@ -136,17 +138,23 @@ class Carrier:
     def __init__(self, algebra: Algebra, field: Field, z: Any = ONE) -> None:
         self.algebra, self.field, self.z = algebra, field, z
         self._powers: dict[tuple[int, int], Any] = {}
+        self._products: dict[Powers, Any] = {}
+        self._below: dict[str, Any] = {}  # one over each denominator, which many elements share
 
     def __call__(self, x: Any) -> Any:
         if not isinstance(x, Fraction):
             return x
-        return self._polynomial(x.top) * self.field.invert(self._polynomial(x.bottom))
+        if (key := str(x.bottom)) not in self._below:
+            self._below[key] = self.field.invert(self._polynomial(x.bottom))
+        return self._polynomial(x.top) * self._below[key]
 
     def _polynomial(self, p: Any) -> Any:
         """The terms are gathered by the parts that hold z, since a product of series is costly."""
         total = ZERO
         for powers, coefficient in self.algebra.in_z(p):
-            total = self._times(ONE, powers) * self._constant(coefficient) + total
+            if powers not in self._products:
+                self._products[powers] = self._times(ONE, powers)
+            total = self._products[powers] * self._constant(coefficient) + total
         return total
 
     def _constant(self, x: Any) -> Any:
