@@ -43,6 +43,8 @@ __all__ = list(_HOME_OF)
 
 
 def __getattr__(name: str) -> Any:
+    if name == "models":
+        return importlib.import_module("derive.models")
     if name not in _HOME_OF:
         hint = f"Did you mean {name.lower()}?" if name.lower() in _HOME_OF else 'A queue is derive.model("M/M/1").'
         raise Missing(f"module 'derive' has no attribute {name!r}. {hint}")

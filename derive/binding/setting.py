@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -130,6 +131,8 @@ class Setting:
         printed = {QUANTITIES[x].symbol.replace("_", ""): x for x in self.names() if x in QUANTITIES}.get(
             name.replace("_", "")
         )
+        if re.fullmatch(r"(?i)(p|pi)_?[a-z]", name) and "number" in self.offered:
+            raise NotOffered(f"{self.blueprint.name} has no quantity {quoted(name)}. The chance of n is number.pmf(n).")
         hint = suggestion(printed or name, self.names()) or self.overview()
         raise NotOffered(f"{self.blueprint.name} has no quantity {quoted(name)}.{hint}")
 

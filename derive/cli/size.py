@@ -7,11 +7,10 @@ from argparse import Namespace
 from decimal import Decimal
 
 from derive.binding.restating import with_values
-from derive.binding.units import units_of
 from derive.cli.common import print_json, setting_for, split_words
 from derive.results.model import Model
 from derive.results.result import Result
-from derive.studies.sizing import size
+from derive.studies.sizing import size, sought
 from derive.syntax.tree import names
 from derive.syntax.values import parse, unparse
 from numeric.runtime.errors import BadInput
@@ -19,17 +18,13 @@ from numeric.runtime.errors import BadInput
 
 def run(arguments: Namespace) -> int:
     targets, values = split_words(arguments.words[1:])
+    if len(targets) == 2 and arguments.name is None and (bare := [x for x in targets if x.isidentifier()]):
+        arguments.name = targets.pop(targets.index(bare[0]))
     if len(targets) != 1:
         raise BadInput(f"give one target, in quotes, such as 'loss <= 1e-9': {arguments.usage}")
     target = parse(targets[0])
     setting = setting_for(arguments.words[0], values, [target])
-    if arguments.name is None:
-        open_names = [name for name in setting.unknown if name not in units_of(setting)]
-        if len(open_names := ["c"] if "c" in open_names else open_names) != 1:
-            raise BadInput(
-                f"say which parameter to find, as in --for {(open_names or ['c'])[0]}, and leave out its value"
-            )
-        arguments.name = open_names[0]
+    arguments.name = arguments.name or sought(setting)
     value = format(Decimal(size(Model(setting), targets[0], arguments.name, arguments.digits, arguments.whole)), "f")
     side = next((tree for tree in target.children if names(tree)), target.children[0])
     reached = Result(with_values(setting, {arguments.name: parse(value)}), side).evaluate(arguments.digits)

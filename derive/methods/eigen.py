@@ -12,8 +12,8 @@ from derive.methods.levels import Block
 from derive.probability.journal import solved
 from numeric.algebra.field import Field
 from numeric.algebra.fraction import Fraction, coefficients
-from numeric.algebra.linear import Matrix, combine, identity, matrix_power, null_space, solve, transpose
-from numeric.algebra.series import ONE, ZERO, inverse, is_zero
+from numeric.algebra.linear import Matrix, combine, determinant, identity, matrix_power, null_space, solve, transpose
+from numeric.algebra.series import ONE, ZERO, inverse
 from numeric.balls.digits import refine
 from numeric.balls.numbers import Numbers, ball, rational, real
 from numeric.runtime.errors import Imprecise, NoFormula
@@ -23,18 +23,6 @@ from numeric.symbolic.formulas import Formulas
 from numeric.symbolic.signs import Signs, facts_of
 
 Z = sp.Symbol("z")
-
-
-def _determinant(rows: Matrix) -> Any:
-    rows, value = [list(row) for row in rows], ONE
-    for k in range(len(rows)):
-        i = next(i for i in range(k, len(rows)) if not is_zero(rows[i][k]))
-        rows[k], rows[i], value = rows[i], rows[k], value * rows[i][k] * (1 if i == k else -1)
-        for row in rows[k + 1 :]:
-            if not is_zero(row[k]):
-                share = row[k] / rows[k][k]
-                row[:] = [x - share * y for x, y in zip(row, rows[k], strict=True)]
-    return value
 
 
 class Spectrum:
@@ -61,7 +49,7 @@ class Spectrum:
             return rational(constant), [([rational(c) for c in p.coeffs()], int(e)) for p, e in factors]
         formulas = Formulas()
         z = formulas.symbol(sp.Dummy())
-        constant, parts = _determinant(self.matrix(formulas, z)).factors()
+        constant, parts = determinant(self.matrix(formulas, z)).factors()
         found = [([formulas.export(c) for c in coefficients(p, 0)], e) for p, e in parts]
         return rational(constant) * sp.Mul(*(c[0] ** e for c, e in found if len(c) == 1)), [
             f for f in found if len(f[0]) > 1

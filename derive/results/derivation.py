@@ -40,6 +40,10 @@ class Step:
 class Derivation(tuple[Step, ...]):
     """The steps of a result."""
 
+    def __call__(self) -> Derivation:
+        """So that `result.steps()` works too."""
+        return self
+
     def latex(self, width: float = COLUMN) -> str:
         """Paragraphs and amsmath displays for the body of a document, whose lines are `width` points wide."""
         room, lines = checked_width(width), []

@@ -278,6 +278,9 @@ class Model:
         if name not in self._setting.names() and not self._setting.meant_by(name):
             hint = suggestion(name, self._setting.names()) or self._setting.overview()
             hint = f" Call derive.{name}(model, …)." if name in ("simulate", "sweep", "size", "check") else hint
+            hint = (
+                " Evaluate a quantity, as in wait.mean.evaluate(), or call summary()." if name == "evaluate" else hint
+            )
             raise NoSuchQuantity(f"{self._setting.blueprint.name} has no quantity {quoted(name)}.{hint}")
         return _found(self._setting, Name(name))
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import sympy as sp
@@ -28,6 +29,7 @@ _TOO_LONG = " (The formula is too long to print, or needs numbers.)"
 
 class Narration:
     def __init__(self, presentation: Presentation) -> None:
+        self._result: sp.Expr | None = None
         self.print, self.printer = presentation, presentation.printer
         self.steps: list[Step] = []
         self.offers = [name for name, x in presentation.definitions.items() if x.is_usual or x.is_load]
@@ -62,7 +64,7 @@ class Narration:
 
     def _conclude(self, reason: str, left: Tree, closed: sp.Expr) -> None:
         """The result is the last equation, unless the method has just come to it."""
-        before = len(self.steps)
+        before, self._result = len(self.steps), closed
         self._add(Move(reason or "Hence:", lambda: [(left, closed)]), 10 * STEP_SECONDS)
         if not reason and len(self.steps) == before + 1 and before and self.steps[-1].equations:
             (result,), earlier = (
@@ -101,7 +103,12 @@ class Narration:
         closed = formula(sp.S(x), with_names=not self.print.expand)
         if sp.count_ops(closed) > STEP_SIZE:
             raise NoFormula
-        return self.print.textbook.shortest(self.printer.in_own_terms(closed), self.known, self.offers)
+        shortest = partial(self.print.textbook.shortest, self.printer.in_own_terms(closed))
+        found = shortest(self.known, self.offers)
+        if x is self._result and found.has(*self.known):  # a reader would rather see ρ/(1 − ρ) than 1/p_0 − 1
+            alone = shortest([], [])
+            return alone if sp.count_ops(alone) <= sp.count_ops(found) + 2 else found
+        return found
 
     def _introduce(self, formulas: list[sp.Expr], lefts: list[Any]) -> None:
         """Steps for the definitions that these formulas use for the first time."""

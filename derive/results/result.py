@@ -47,7 +47,7 @@ from derive.syntax.tree import (
 )
 from derive.syntax.values import tree_of, unparse
 from numeric.balls.digits import Number
-from numeric.runtime.errors import BadInput, DeriveWarning, MissingValue, NoFormula
+from numeric.runtime.errors import BadInput, DeriveWarning, Missing, MissingValue, NoFormula
 from numeric.runtime.threads import cached_property, is_quiet, quietly
 from numeric.runtime.time_limit import OutOfTime, within
 from numeric.solvers.roots import Root
@@ -82,6 +82,12 @@ class Result:
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError("a Result cannot be changed; subs() gives a new one")
+
+    def __getattr__(self, name: str) -> Any:
+        raise Missing(
+            f"a Result has no {quoted(name)}. It has evaluate, subs, latex, steps and lambdify, and SymPy's"
+            " is its expr."
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Result, (self._setting, self._tree)
@@ -213,6 +219,8 @@ class Result:
 
         Where rates have units, `unit` picks the answer's.
         """
+        if isinstance(digits, dict):
+            return self.subs(digits).evaluate(**values)
         unit = None if self._setting.takes("unit") else values.pop("unit", None)
         result = self.subs(values) if values else self
         units = units_of(result._setting, result._tree)

@@ -172,9 +172,22 @@ def _whole_edge(target: _Target) -> int:
     raise Unreachable(f"no whole {target.name} meets {target.text}, though {edge:.6g} does")
 
 
+def sought(setting: Setting) -> str:
+    """The parameter to find, where none is named."""
+    open_names = [name for name in setting.unknown if name not in units_of(setting)]
+    if "c" in open_names or len(open_names) == 1:
+        return "c" if "c" in open_names else open_names[0]
+    raise BadInput(f"say which parameter to find, as in --for {(open_names or ['c'])[0]}, and leave out its value")
+
+
 @checked
 def size(
-    model: Model | str | os.PathLike[str], target: str, name: str, digits: int = 15, whole: bool = False, **values: Any
+    model: Model | str | os.PathLike[str],
+    target: str,
+    name: str = "",
+    digits: int = 15,
+    whole: bool = False,
+    **values: Any,
 ) -> int | Decimal:
     """The least whole c or K that meets a target; or the largest lam, or the least mu, rounded to the safe side.
 
@@ -187,6 +200,7 @@ def size(
     if not isinstance(digits, int) or not 1 <= digits <= 100:
         raise BadInput(f"digits must be a whole number from 1 to the limit of 100, not {digits}")
     setting = as_model(model, values)._setting
+    name = name or sought(setting)
     name = name if setting.takes(name) else PARAMETERS.get(name, name)
     goal = _Target(setting, target, name)
     if setting.unknown.get(name) in ("time", "count"):

@@ -121,6 +121,11 @@ def parse(text: str) -> Tree:
     except (SyntaxError, ValueError, IndexError):
         lone = re.search("(?<![<>=!])=(?!=)", source)
         advice = "a comparison takes ==, and name=value no spaces" if lone else "check its brackets and operators"
+        if re.fullmatch(r"[A-Za-z ]+", source):
+            advice = (
+                "a name has no spaces. Quantities are such as W_q, P_wait and loss, and `derive models"
+                " MODEL` lists them"
+            )
         raise BadInput(f"cannot read {quoted(text)}: {advice}") from None
     except (RecursionError, MemoryError):
         raise BadInput(f"{quoted(text)} is nested too deeply: the limit is {MAX_DEPTH}") from None

@@ -112,6 +112,19 @@ def solve(a: Matrix, b: Matrix) -> Matrix:
     return [rows[pivots.index(j)][n:] for j in range(n)]
 
 
+def determinant(rows: Matrix) -> Any:
+    """Of exact elements, where it is not zero."""
+    rows, value = [list(row) for row in rows], ONE
+    for k in range(len(rows)):
+        i = next(i for i in range(k, len(rows)) if not is_zero(rows[i][k]))
+        rows[k], rows[i], value = rows[i], rows[k], value * rows[i][k] * (1 if i == k else -1)
+        for row in rows[k + 1 :]:
+            if not is_zero(row[k]):
+                share = row[k] / rows[k][k]
+                row[:] = [x - share * y for x, y in zip(row, rows[k], strict=True)]
+    return value
+
+
 def null_space(a: Matrix, dimension: int | None = None, vanishes: Test = is_zero) -> Matrix:
     """A basis of the x with a x = 0. `vanishes` must know every zero, as a formula with square roots can hide one."""
     n = len(a[0])

@@ -46,7 +46,8 @@ class Number:
             return self.real
         return f"{self.real}{'' if self.imag.startswith('-') else '+'}{self.imag}j"
 
-    __repr__ = __str__
+    def __repr__(self) -> str:
+        return f"{self} {self.unit}".rstrip()
 
     def __float__(self) -> float:
         if self.imag != "0":

@@ -151,6 +151,15 @@ def test_ranges_with_units_and_steps():
     assert derive.size("M/M/c/c", "blocking < 1%", "c", a=10) == 18
 
 
+def test_guesses_in_python():
+    wait = derive.model("M/M/1").wait.mean
+    assert "M/G/1" in derive.models() and wait.steps() == wait.steps and wait.evaluate({"lam": 1, "mu": 2}) == 0.5
+    assert repr(wait(lam="3/h", mu="10 min")) == "10 min"
+    assert derive.size("M/M/c", "wait.sf(20 s) <= 0.2", lam="1200/h", service="3 min") == 66
+    with pytest.raises(derive.BadInput, match="its expr"):
+        wait.simplify()
+
+
 def test_arithmetic_on_a_number():
     wait = derive.model("M/M/1", lam=1, mu=3).wait.mean.evaluate()
     assert [60 * wait, wait + wait, 1 / wait, -wait, round(wait, 2)] == pytest.approx([10, 1 / 3, 6, -1 / 6, 0.17])

@@ -19,8 +19,8 @@ from numeric.algebra.series import ONE, ZERO, integer_power
 from numeric.solvers.roots import RootName, fixed_point
 from numeric.symbolic.nodes import at
 
-_RATIO = sp.Dummy("sigma", positive=True)
-_ENTRY = sp.Dummy("entry", positive=True)  # marks what enters the tail from below, and so feeds its lowest level alone
+RATIO = sp.Dummy("sigma", positive=True)
+ENTRY = sp.Dummy("entry", positive=True)  # marks what enters the tail from below, and so feeds its lowest level alone
 
 
 class Downward(Solution):
@@ -28,17 +28,25 @@ class Downward(Solution):
 
     def __init__(self, layout: Layout, title: str) -> None:
         super().__init__(layout, title)
-        self.ratio = self.algebra.of(_RATIO)
+        self.ratio = self.algebra.of(RATIO)
         self.unknowns = self.starts()
-        phases = [node for node in self.unknowns if node.in_tail]
-        if len(phases) != 1:
-            raise OutsideMethod("the level falls while a general time runs, and that time can start in several phases")
-        self._find_ratio(self.epochs.of(phases[0]).get(Exit(phases[0]), ZERO))
+        self.phases = [node for node in self.unknowns if node.in_tail]
+        self.rows = self.tail_equations()
         all_levels = self.z_to(layout.first - layout.low) / (1 - self.ratio * self.algebra.z)
         for start in self.unknowns:
             tally = self.epochs.of(start).items()
             self.count_in({key: x * all_levels if key.node.in_tail else x for key, x in tally}, {start: ONE})
-        self.rows = [self._balance(node) for node in self.unknowns if not node.in_tail]
+        self.rows += [self._balance(node) for node in self.unknowns if not node.in_tail]
+
+    def tail_equations(self) -> list[Form]:
+        """Find the ratio.
+
+        The balance of the tail's lowest level follows from the others, as the flows up and down agree.
+        """
+        if len(self.phases) != 1:
+            raise OutsideMethod("the level falls while a general time runs, and that time can start in several phases")
+        self._find_ratio(self.epochs.of(self.phases[0]).get(Exit(self.phases[0]), ZERO))
+        return []
 
     def landings(self, node: Node, arc: Arc) -> list[tuple[Node, Any]]:
         weight, rise = self.algebra.of(arc.move.total), arc.rise
@@ -48,7 +56,7 @@ class Downward(Solution):
                 f"the level falls while a general time runs, and transition {arc.move.number} raises it in {where}"
             )
         if not node.in_tail:
-            return [(arc.target, weight * self.algebra.of(_ENTRY) if arc.target.in_tail else weight)]
+            return [(arc.target, weight * self.algebra.of(ENTRY) if arc.target.in_tail else weight)]
         if rise is None:
             return [(arc.target, weight / (1 - self.ratio))]
         below = enumerate(self.layout.below(node, arc), 1)
@@ -58,17 +66,16 @@ class Downward(Solution):
     def _find_ratio(self, kernel: Any) -> None:
         """At each level above the tail's lowest, the starts are those of the epochs that end there."""
         variable = self.algebra.variable
-        inside = self.algebra.field.export(kernel).xreplace({_ENTRY: 0})
-        in_z = self.algebra.of(inside.xreplace({_RATIO: variable}))
-        phase = next(node for node in self.unknowns if node.in_tail)
+        inside = self.algebra.field.export(kernel).xreplace({ENTRY: 0})
+        in_z = self.algebra.of(inside.xreplace({RATIO: variable}))
+        (phase,) = self.phases
         self.require_fall({phase: {phase: in_z}}, sign=-1)
         image = self.algebra.plan(in_z * self.algebra.z)
         name = RootName("decay", r"\sigma", proper=False)
-        self.algebra.values[_RATIO] = fixed_point(lambda y: at(image, variable, y), name)
+        self.algebra.values[RATIO] = fixed_point(lambda y: at(image, variable, y), name)
         self.algebra.eliminate_transform(self.algebra.of(inside) - 1)
 
     def _balance(self, node: Node) -> Form:
-        """That of the tail's lowest level follows from the others, since as much flows down as up."""
         row = {node: -ONE}
         for source in self.unknowns:
             add(row, {source: self.epochs.of(source).get(Exit(node), ZERO)})

@@ -12,6 +12,7 @@ from derive.methods.balance import State
 from derive.methods.clocks.downward import Downward
 from derive.methods.clocks.epochs import Flow, Stay, add
 from derive.methods.clocks.layout import Layout, Node
+from derive.methods.clocks.modes import Modes
 from derive.methods.clocks.orbit import Orbit
 from derive.methods.clocks.phases import WithPhases
 from derive.methods.clocks.rules import OutsideMethod, Rules
@@ -42,18 +43,19 @@ def _falls_under_a_time(layout: Layout) -> bool:
     return False
 
 
-def _solved_as_they_are(rules: Rules, title: str) -> Solution:
+def _solved_as_they_are(rules: Rules, title: str, falling: type[Downward]) -> Solution:
     layout = Layout(rules)
-    return (Orbit if layout.has_slopes else Downward if _falls_under_a_time(layout) else Upward)(layout, title)
+    return (Orbit if layout.has_slopes else falling if _falls_under_a_time(layout) else Upward)(layout, title)
 
 
 def solved_rules(rules: Rules, title: str) -> Solution:
-    """As few phase-type times are written out as the method needs."""
+    """As few phase-type times are written out as the method needs. Modes come last, since they have no formula."""
     simple, refusal = [name for name, law in rules.times.items() if is_phase_type(law)], None
-    for chosen in (x for count in range(len(simple) + 1) for x in itertools.combinations(simple, count)):
+    choices = [x for count in range(len(simple) + 1) for x in itertools.combinations(simple, count)]
+    for falling, chosen in itertools.product((Downward, Modes), choices):
         try:
             with recording() as entries:
-                solution = _solved_as_they_are(WithPhases(rules, chosen) if chosen else rules, title)
+                solution = _solved_as_they_are(WithPhases(rules, chosen) if chosen else rules, title, falling)
         except OutsideMethod as error:
             refusal = error
             continue

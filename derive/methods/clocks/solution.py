@@ -120,11 +120,17 @@ class Solution:
 
     @solved
     def constants(self, field: Field) -> dict[Node, Any]:
-        carrier, count = Carrier(self.algebra, field), len(self.unknowns)
+        found = zip(self.unknowns, self.solved_unknowns(field), strict=True)
+        return {node: x.real if isinstance(x, acb) else x for node, x in found}
+
+    @solved
+    def solved_unknowns(self, field: Field) -> list[Any]:
+        carrier = Carrier(self.algebra, field)
         rows = [
             [*self.carried(carrier, self._normalisation), ONE],
             *([*self.carried(carrier, x), ZERO] for x in self.rows),
         ]
+        count = len(rows[0]) - 1
         try:
             rows_reduced, pivots = eliminate(rows, count, count) if len(rows) >= count else (rows, [])
         except Imprecise:
@@ -133,8 +139,7 @@ class Solution:
             rows_reduced, pivots = eliminate([*rows, *([*row, ZERO] for row in self.more_rows(field))], count, count)
         if len(pivots) < count:
             raise OutsideMethod(f"the equations of {self.title} leave its boundary probabilities open")
-        found = (rows_reduced[pivots.index(i)][-1] for i in range(count))
-        return {node: x.real if isinstance(x, acb) else x for node, x in zip(self.unknowns, found, strict=True)}
+        return [rows_reduced[pivots.index(i)][-1] for i in range(count)]
 
     def value(self, field: Field, form: Form, z: Any = ONE) -> Any:
         carrier, constants = Carrier(self.algebra, field, z), self.constants(field)

@@ -133,10 +133,10 @@ class Algebra:
 
 
 class Carrier:
-    """Takes elements of the algebra into a field, with a value for z."""
+    """Takes elements of the algebra into a field, with a value for z, and any for `more` symbols."""
 
-    def __init__(self, algebra: Algebra, field: Field, z: Any = ONE) -> None:
-        self.algebra, self.field, self.z = algebra, field, z
+    def __init__(self, algebra: Algebra, field: Field, z: Any = ONE, more: dict[sp.Symbol, Any] | None = None) -> None:
+        self.algebra, self.field, self.z, self.more = algebra, field, z, more or {}
         self._powers: dict[tuple[int, int], Any] = {}
         self._products: dict[Powers, Any] = {}
         self._below: dict[str, Any] = {}  # one over each denominator, which many elements share
@@ -160,7 +160,7 @@ class Carrier:
     def _constant(self, x: Any) -> Any:
         if self.field is self.algebra.field or not isinstance(x, Fraction):
             return x
-        known = self.field.memo.setdefault((Carrier, self.algebra), {})
+        known = self.field.memo.setdefault((Carrier, self.algebra, *map(id, self.more.values())), {})
         if id(x) not in known:  # the algebra keeps it alive
             terms = (self._times(c, enumerate(exponents)) for exponents, c in x.top.terms())
             known[id(x)] = sum(terms, ZERO)
@@ -177,7 +177,7 @@ class Carrier:
         if base == self.algebra.variable and exponent.is_Symbol and isinstance(self.z, Series) and self.z.start > 0:
             mass = lambda k: self.field.fold(DetCount(exponent).mass(sp.Integer(k))) if k else ZERO
             return self.z.compose(lambda _, count: list(map(mass, range(count))))
-        return self.field.fold(meaning, {self.algebra.variable: self.z})
+        return self.field.fold(meaning, {self.algebra.variable: self.z, **self.more})
 
     def _power(self, variable: int, exponent: int) -> Any:
         if (variable, exponent) not in self._powers:
