@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from functools import partial
 from typing import Any
 
 import sympy as sp
@@ -23,6 +22,7 @@ from numeric.symbolic.formulas import formula
 from numeric.symbolic.nodes import written_out
 
 STEP_SECONDS, STEP_SIZE = 3, 1500
+_SHORT_RESULT = 8  # operations
 _LEAST_GAIN = 20  # of an abbreviation, which takes a step of its own
 _TOO_LONG = " (The formula is too long to print, or needs numbers.)"
 
@@ -33,6 +33,7 @@ class Narration:
         self.print, self.printer = presentation, presentation.printer
         self.steps: list[Step] = []
         self.offers = [name for name, x in presentation.definitions.items() if x.is_usual or x.is_load]
+        self._usual = len(self.offers)  # the later ones are the derivation's own
         self.known = list(self.offers)
         self.loads: list[Definition] = []
 
@@ -103,12 +104,18 @@ class Narration:
         closed = formula(sp.S(x), with_names=not self.print.expand)
         if sp.count_ops(closed) > STEP_SIZE:
             raise NoFormula
-        shortest = partial(self.print.textbook.shortest, self.printer.in_own_terms(closed))
-        found = shortest(self.known, self.offers)
-        if x is self._result and found.has(*self.known):  # a reader would rather see ρ/(1 − ρ) than 1/p_0 − 1
-            alone = shortest([], [])
-            return alone if sp.count_ops(alone) <= sp.count_ops(found) + 2 else found
-        return found
+        found = self.print.textbook.shortest(self.printer.in_own_terms(closed), self.known, self.offers)
+        return self._in_inputs(found, closed) if x is self._result else found
+
+    def _in_inputs(self, found: sp.Expr, closed: sp.Expr) -> sp.Expr:
+        """The result without the derivation's own names, if that is as short: ρ/(1 − ρ), and not 1/p_0 − 1."""
+        if not found.has(*self.known) or sp.count_ops(found) > _SHORT_RESULT:
+            return found
+        opened = formula(closed.xreplace({name: x.value for name, x in self.print.definitions.items()}))
+        if sp.count_ops(opened) > 2 * _SHORT_RESULT:
+            return found
+        alone = self.print.textbook.shortest(self.printer.in_own_terms(opened), [], self.offers[: self._usual])
+        return alone if sp.count_ops(alone) <= sp.count_ops(found) + 1 else found
 
     def _introduce(self, formulas: list[sp.Expr], lefts: list[Any]) -> None:
         """Steps for the definitions that these formulas use for the first time."""
