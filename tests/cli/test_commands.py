@@ -43,7 +43,7 @@ BAD = {
     "eval M/D/1//5 wait.mean": "finite-source",
     "eval erlang-b loss lam=1 mu=1": "c has no value",
     "eval M/M/1 wait.mean lam = 1": "no spaces",
-    "eval M/G/1 wait.mean lam=1 service=exponential(mean=0.5)": "is the rate",
+    "eval M/G/1 wait.mean lam=1 service=exponential(size=0.5)": "with names, write",
     "show missing.toml n.mean": "missing.toml",
     "verify batch-arivals": "Did you mean batch-arrivals",
     "simulate M/G/1 wait.mean lam=0.5": "no distribution",
