@@ -128,10 +128,10 @@ class Setups:
         if own and own.standing is Standing.HEADED and known(own.mention.model):
             return
         is_just_set_up = own is not None and known(own.mention.model) and 0 <= sentence.line - own.line < _JUST_BEFORE
-        for setup in self.all:  # a special case that comes later must not bear out a faulty general formula
-            if setup.part is sentence.part and not (is_just_set_up and setup.line > sentence.line):
-                yield setup
+        # A special case that comes later must not bear out a faulty general formula.
+        usable = [setup for setup in self.all if not (is_just_set_up and setup.line > sentence.line)]
+        yield from (setup for setup in usable if setup.part is sentence.part)
         yield from reversed(self._latest[sentence])
         if own is None or own.standing is Standing.GUESSED:
-            yield from self.all[:2]
+            yield from usable[:2]
             yield from (Setup(Mention(model), Standing.GUESSED, 0) for model in _USUAL)
