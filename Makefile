@@ -11,7 +11,7 @@ demo: $(VENV)/.base
 test: $(VENV)/.dev
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4
 
-# These two take several minutes each.
+# These two are long: the first takes about 40 minutes of CPU time.
 soak: $(VENV)/.dev
 	PYTHONPATH=tests $(BIN)/python -m soak.verdicts
 

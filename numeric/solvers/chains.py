@@ -18,7 +18,6 @@ from numeric.algebra.fraction import MAX_TERMS, TOO_LARGE, Fraction, aligned, fr
 from numeric.algebra.series import ONE, ZERO, is_zero
 from numeric.balls.numbers import Numbers
 from numeric.runtime.errors import BadInput, NoFormula
-from numeric.solvers.sparse import sparse_weights
 
 Rates = list[dict[int, Any]]
 _EXACT_STATES, _MAX_WORK = 120, 3 * 10**8
@@ -76,9 +75,12 @@ def stationary(field: Field, rates: Rates) -> list[Any]:
     band = max((abs(i - j) for i, row in enumerate(rows) for j in row), default=0)
     if any(isinstance(x, Fraction) for row in rows for x in row.values()):
         return _fraction_free(rows)
-    is_large = len(rows) * band**2 > _SPARSE_WORK and isinstance(field, Numbers) and not field.exact
-    if is_large and len(rows) > _EXACT_STATES and (found := sparse_weights(rows, field.bits)):  # type: ignore[attr-defined]
-        return normalised(found)
+    is_large = len(rows) * band**2 > _SPARSE_WORK and len(rows) > _EXACT_STATES
+    if is_large and isinstance(field, Numbers) and not field.exact:
+        from numeric.solvers.sparse import sparse_weights  # whose libraries are slow to load
+
+        if found := sparse_weights(rows, field.bits):
+            return normalised(found)
     if len(rows) > _EXACT_STATES:
         rows = [{j: field.loosen(x) for j, x in row.items()} for row in rows]
     sources, inflows, work = _sources(rows), [], 0

@@ -12,6 +12,8 @@ from typing import Any
 
 import numpy as np
 from flint import arb, fmpq
+from scipy.sparse import coo_array
+from scipy.sparse.linalg import splu
 
 from numeric.algebra.series import ONE
 from numeric.balls.numbers import exactly
@@ -45,9 +47,6 @@ class _Balance:
     """The equations in which the state `fixed` has the weight 1. Its own row says just that."""
 
     def __init__(self, sources: Any, targets: Any, rates: Any, fixed: int) -> None:
-        from scipy.sparse import coo_array  # which is slow to load
-        from scipy.sparse.linalg import splu
-
         self.size = size = int(sources.max()) + 1
         self.outflow = np.zeros(size, object)
         np.add.at(self.outflow, sources, rates)
