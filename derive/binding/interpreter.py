@@ -13,7 +13,7 @@ from derive.probability.journal import record, recording, related
 from derive.probability.laws import COUNTS, TIMES
 from derive.probability.variables import METHODS, PROPERTIES, Joint, NotOffered, Variable
 from derive.syntax.messages import quoted, suggestion
-from derive.syntax.spellings import LAWS
+from derive.syntax.spellings import law_name
 from derive.syntax.tree import (
     Add,
     And,
@@ -199,7 +199,7 @@ class Interpreter:
             except ValueError:
                 raise BadInput(f"{name} needs real numbers, not {quoted(values)}") from None
         laws = {**TIMES, **COUNTS} if self.counts else {**COUNTS, **TIMES}
-        if (law := laws.get(LAWS.get(name.lower(), name.lower()))) is None:
+        if (law := laws.get(law_name(name))) is None:
             hint = suggestion(name, [*laws, *FUNCTIONS]) or f" The distributions are {', '.join(laws)}."
             raise BadInput(f"{quoted(name)} is no known function or distribution.{hint}")
         return law(*(self.read(a) if isinstance(a, Listing) else self.number(a) for a in arguments))

@@ -22,7 +22,7 @@ from derive.probability.laws.opaque import MomentsOnly
 from derive.probability.laws.times import Det
 from derive.probability.variables import Count, Time, Variable
 from derive.syntax.messages import quoted
-from derive.syntax.spellings import LAWS
+from derive.syntax.spellings import law_name
 from derive.syntax.tree import Add, Binary, Call, Derived, Div, Listing, Mul, Name, Sub, Tree, Value, names, walk, whole
 from derive.syntax.values import unparse
 from numeric.runtime.errors import BadInput, NoFormula, OutsideConditions
@@ -54,19 +54,15 @@ class Red:
 
 
 def _law_named(name: str) -> str | None:
-    """How a law is written, if this is the name of one and of nothing else."""
-    law = {**COUNTS, **TIMES}.get(LAWS.get(name.lower(), name.lower()))
-    return (
-        f"{law.kind}({', '.join(law.signature)})"
-        if isinstance(law, type) and issubclass(law, Law) and name != "gamma"
-        else None
-    )
+    """How a law is written, if this is the name of one."""
+    law = {**COUNTS, **TIMES}.get(law_name(name))
+    return f"{law.kind}({', '.join(law.signature)})" if isinstance(law, type) and issubclass(law, Law) else None
 
 
 def _holds_law(tree: Tree) -> bool:
     """Whether some operand is a distribution."""
     if isinstance(tree, Call):
-        return tree.function == "gamma" or tree.function != "exp" and bool(_law_named(tree.function))
+        return tree.function != "exp" and bool(_law_named(tree.function))
     return isinstance(tree, Derived) or isinstance(tree, Binary) and any(map(_holds_law, tree.children))
 
 
@@ -240,7 +236,7 @@ class Values(Interpreter):
             isinstance(tree, Name)
             and p.kind in ("time", "count")
             and (usage := _law_named(tree.name))
-            and tree.name != p.name
+            and tree.name not in (p.name, "gamma")  # which is also a letter
         ):
             raise BadInput(f"{label}: {tree.name} needs its arguments, as in {usage}")
         if p.may_be_infinite and tree == Name("inf"):

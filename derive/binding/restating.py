@@ -39,13 +39,11 @@ def accepts(setting: Setting, name: str) -> bool:
 def _rate_for(law: Tree, fixed: Tree) -> Tree | None:
     """The rate that gives the law of a model's name, such as exponential(mu), this mean or this very form."""
     match law, fixed:
-        case Call(kind, (rate,)), Call("exponential") if (
-            spellings.LAWS.get(kind.lower(), kind.lower()) == "exponential"
-        ):
+        case Call(kind, (rate,)), Call("exponential") if spellings.law_name(kind) == "exponential":
             return rate
         case Call("det", (mean,)), Call("det"):
             return Div(whole(1), mean)
-    is_law = any(spellings.LAWS.get(x.function.lower(), x.function.lower()) in TIMES for x in nodes(Call, law))
+    is_law = any(spellings.law_name(x.function) in TIMES for x in nodes(Call, law))
     return None if is_law or isinstance(law, Name) else Div(whole(1), law)
 
 
@@ -61,7 +59,7 @@ def _is_duration(tree: Tree) -> bool:
         case Add(left, right):
             return _is_duration(left) and _is_duration(right)
         case Mul(amount, Name(unit)):
-            return unit in spellings.SECONDS and len(unit) > 1 and not names(amount)
+            return spellings.is_unit_word(unit) and not names(amount)
     return False
 
 

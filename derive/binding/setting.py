@@ -16,7 +16,7 @@ from derive.probability.indices import AnyIndex
 from derive.probability.journal import Condition, Entry, Move, record, recording
 from derive.probability.variables import NotOffered, Variable
 from derive.syntax.messages import quoted, suggestion
-from derive.syntax.spellings import SECONDS, measure
+from derive.syntax.spellings import is_unit_word, measure
 from derive.syntax.tree import Call, Compare, Div, Index, Name, Sub, Tree, Verb, names, owner_name, whole
 from derive.syntax.values import parse, unparse
 from derive.syntax.vocabulary import QUANTITIES, symbol, transform_symbol
@@ -126,7 +126,7 @@ class Setting:
             return [lambda: self.reader.moment_symbol(name)]
         if name in self.names():
             return [lambda: self.reader.name(name, *index)]
-        if name in SECONDS and len(name) > 1:
+        if is_unit_word(name):
             return [lambda: self.reader.name(name) if self.is_given(name) else sp.Symbol(name, positive=True)]
         printed = {QUANTITIES[x].symbol.replace("_", ""): x for x in self.names() if x in QUANTITIES}.get(
             name.replace("_", "")

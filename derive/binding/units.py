@@ -11,7 +11,7 @@ import sympy as sp
 from derive.binding.setting import Setting
 from derive.probability.journal import recording
 from derive.probability.variables import Time
-from derive.syntax.spellings import SECONDS
+from derive.syntax.spellings import SECONDS, is_unit_word
 from derive.syntax.tree import Div, Tree, Value, names, whole
 from derive.syntax.values import unparse
 from numeric.runtime.errors import BadInput, NoFormula
@@ -21,7 +21,7 @@ from numeric.symbolic.formulas import formula
 def units_of(setting: Setting, *quantities: Tree) -> list[str]:
     """Those that the values use, from the shortest on. A unit's name that was given a value is none."""
     found = [name for name in setting.unknown if name in SECONDS and name not in setting.parameters]
-    asked = [name for name in names(*quantities) if name in SECONDS and len(name) > 1]
+    asked = [name for name in names(*quantities) if is_unit_word(name)]
     if not found and (stray := [x for x in asked if x not in setting.names() and not setting.is_given(x)]):
         raise BadInput(f"a time in {stray[0]} needs rates with units too, as in lam=3/h")
     return sorted(found, key=SECONDS.__getitem__)
@@ -33,8 +33,12 @@ def _durations(setting: Setting) -> Iterator[tuple[str, Any]]:
         kind = setting.parameters[name].kind
         for value in given if isinstance(given, list) else [given]:
             if isinstance(value, Time) and name not in dict(setting.blueprint.fixed):
-                with suppress(BadInput), recording():
-                    yield name, value.mean
+                try:
+                    with recording():
+                        mean = value.mean
+                except BadInput:
+                    continue
+                yield name, mean
             elif kind in ("rate", "flow", "function") and isinstance(value, sp.Expr) and value != 0:
                 yield name, 1 / value
 

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import partial
 
 import sympy as sp
 
 from derive.checking.comparison import MAX_BITS
 from derive.checking.finding import Finding, in_words
-from derive.checking.margins import is_thin, margin
+from derive.checking.margins import thinnest
 from derive.checking.obligation import Obligation, has_corners
 from derive.checking.points import MAX_SIZE, amount
 from derive.checking.proof import Attempt
@@ -67,12 +66,7 @@ def _objections(search: Search, attempt: Attempt) -> Iterator[str]:
         yield "there is no proof or counterexample, and evidence cannot settle an equality at a single point"
     if kinds and is_bound(obligation) and (own := sorted(x for tree in obligation.trees for x in _constants(tree))):
         yield f"there is no proof or counterexample, and evidence cannot settle a bound with the constant {own[-1]}"
-    if (
-        kinds
-        and relation not in ("==", "!=")
-        and (point := next((x for x in sorted(held, key=partial(margin, search)) if is_thin(search, x)), None))
-        is not None
-    ):
+    if kinds and relation not in ("==", "!=") and (point := thinnest(search)) is not None:
         place = in_words(obligation.complete(point))
         yield f"there is no proof or counterexample, and the bound has next to no margin at {place}"
     if search.bits > MAX_BITS:

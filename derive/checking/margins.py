@@ -24,7 +24,13 @@ def margin(search: Search, point: Point) -> float:
     return abs(search.seen_at(point).error)
 
 
-def is_thin(search: Search, point: Point) -> bool:
+def thinnest(search: Search) -> Point | None:
+    """The point with the least margin, of those that have next to none."""
+    points = sorted(search.held(), key=lambda point: margin(search, point))
+    return next((point for point in points if _is_thin(search, point)), None)
+
+
+def _is_thin(search: Search, point: Point) -> bool:
     """Whether a bound has next to no margin. Two chances near 1 are judged by what they lack of 1."""
     if (found := margin(search, point)) >= LEAST_MARGIN or not found:
         return not found

@@ -38,5 +38,5 @@ def run(arguments: Namespace) -> int:
         )
     else:
         typed = re.split("[<>≤≥]=?", targets[0])[side is not target.children[0]].strip()
-        print(f"{arguments.name} = {value}, where {typed} = {reached} {reached.unit}".rstrip())
+        print(f"{arguments.name} = {value}, where {typed} = {reached!r}")
     return 0

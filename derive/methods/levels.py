@@ -91,8 +91,7 @@ class Levels:
                     raise NeverSettles(
                         f"the {what} of transition {number} never settles as {x.name} grows, so spectral expansion "
                         "does not apply. `derive simulate` still works. A bound on its range would give"
-                        " another model, with a"
-                        " steady state even where this one has none."
+                        " another model, with a steady state even where this one has none."
                         + f' A step up is written {x.name} = "{x.name} + 1".'
                         * (what == "step")
                     )

@@ -70,6 +70,7 @@ _MEASURES = {
     "number": "n",
     "wait": "waiting waitingtime waittime",
 }
+_MEASURE_OF = _table(**_MEASURES)
 SECONDS: dict[str, Fraction] = {
     name: Fraction(length)
     for length, listed in (
@@ -84,6 +85,16 @@ SECONDS: dict[str, Fraction] = {
 }
 
 
+def law_name(name: str) -> str:
+    """Our name for a law, from any of its spellings."""
+    return LAWS.get(name.lower(), name.lower())
+
+
+def is_unit_word(name: str) -> bool:
+    """Whether it is a unit that nobody takes for a symbol, as min is and h is not."""
+    return name in SECONDS and len(name) > 1
+
+
 def unit_name(unit: str) -> str:
     """The usual spelling of a unit."""
     return next(name for name, length in SECONDS.items() if length == SECONDS[unit])
@@ -91,7 +102,7 @@ def unit_name(unit: str) -> str:
 
 def spelt_out(unit: str) -> str:
     """A spelling that nobody takes for a symbol."""
-    return next(name for name, length in SECONDS.items() if length == SECONDS[unit] and len(name) > 1)
+    return next(name for name, length in SECONDS.items() if length == SECONDS[unit] and is_unit_word(name))
 
 
 def measure(name: str) -> str | None:
@@ -103,4 +114,4 @@ def measure(name: str) -> str | None:
     key = name.replace("_", "").lower()
     if state := re.fullmatch(r"(?:p|pi|π)([0-9]+)", key):
         return f"number.pmf({state[1]})"
-    return _table(**_MEASURES).get(key)
+    return _MEASURE_OF.get(key)

@@ -20,7 +20,7 @@ import sympy as sp
 
 from derive.syntax.foreign import foreign_law
 from derive.syntax.messages import quoted
-from derive.syntax.spellings import LAWS, NAMED_ARGUMENTS, SECONDS, VERBS, spelt_out
+from derive.syntax.spellings import NAMED_ARGUMENTS, SECONDS, VERBS, law_name, spelt_out
 from derive.syntax.tree import (
     Add,
     And,
@@ -164,7 +164,7 @@ def _translate(node: ast.expr, literals: list[sp.Expr], depth: int) -> Tree:
             return Verb(one(owner), VERBS.get(verb, verb), each(arguments))
         case ast.Call(ast.Name(name), unnamed, named):
             given = {VERBS.get(x.arg or "", x.arg or "").replace("std", "sd"): one(x.value) for x in named}
-            return _with_named(LAWS.get(name.lower(), name.lower()), {} if unnamed else given)
+            return _with_named(law_name(name), {} if unnamed else given)
         case ast.Attribute(owner, "median"):
             return Verb(one(owner), "quantile", (Value(sp.S.Half),))
         case ast.Attribute(owner, verb) if not verb.startswith("_"):

@@ -50,8 +50,7 @@ def _real_part(x: Any) -> Any:
 class Modes(Downward):
     summary = (
         "Integrate over the age of the running time. The tail is a sum of geometric terms, whose ratios are"
-        " the zeros of"
-        " a determinant in the unit disc. The equations of its lowest levels fix their weights."
+        " the zeros of a determinant in the unit disc. The equations of its lowest levels fix their weights."
     )
 
     def landings(self, node: Node, arc: Arc) -> list[tuple[Node, Any]]:
