@@ -159,18 +159,15 @@ class Textbook:
     def is_equal(self, form: sp.Expr, expr: sp.Expr) -> bool:
         """Whether a form, with its definitions put back, is the same element of the field."""
         values = {x.symbol: relation.value for x, relation in self.relations.items()}
-        hidden = {total: sp.Dummy() for total in form.atoms(sp.Sum) if _indices_reset(total) in self._plain_series}
-        values |= {name: self._plain_series[_indices_reset(total)] for total, name in hidden.items()}
+        series = {_indices_reset(total): atom for total, atom in self._series.items()}
+        hidden = {total: sp.Dummy() for total in form.atoms(sp.Sum) if _indices_reset(total) in series}
+        values |= {name: series[_indices_reset(total)] for total, name in hidden.items()}
         gap = self.field.fold(form.xreplace(hidden), values) - self._folded(expr, values)
         if self.field.vanishes(gap):
             return True
         normal = Formulas(normal=True)  # which knows that ρ^n / ρ^c is ρ^(n − c)
         opaque = {total: sp.Dummy() for total in self._series}
         return normal.vanishes(normal.fold(self.field.export(gap, factor=False).xreplace(opaque)))
-
-    @property
-    def _plain_series(self) -> dict[sp.Expr, Any]:
-        return {_indices_reset(total): atom for total, atom in self._series.items()}
 
     def value_of(self, definition: Definition) -> sp.Expr:
         """The right side of a definition. A load is in the parameters, or in the loads that it adds up."""
